@@ -1,0 +1,66 @@
+import { spawn } from 'node:child_process';
+import { join } from 'node:path';
+import { within } from '../clock';
+import { causeOf, HawserError, ignore } from '../errors';
+import { bundleDir } from '../state/build';
+import { parseJson } from '../wire/json';
+import { Report } from './orders';
+
+export type DaemonName = 'tunnel' | 'supervisor' | 'keeper' | 'courier';
+
+/** A keeper is idle nearly all its life and there are many, so it trades peak speed for a small heap. */
+const NODE_FLAGS: Record<DaemonName, string[]> = {
+  keeper: ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc'],
+  supervisor: ['--max-semi-space-size=2'],
+  tunnel: ['--max-semi-space-size=4'],
+  courier: ['--max-semi-space-size=4'],
+};
+const START_MS = 30_000;
+
+export interface Launch {
+  /** Passed on stdin, because it may hold secrets. */
+  orders: unknown;
+  bundle?: string;
+  cwd?: string;
+  /** A command that runs the daemon, such as systemd-run. */
+  wrapper?: string[];
+}
+
+/** The environment without what ties a process to one session, or would slow or break a daemon's Node. */
+export function daemonEnvironment(): NodeJS.ProcessEnv {
+  const kept = Object.entries(process.env).filter(([name]) => !/^(HAWSER_S(OCK|ESSION)|NODE_OPTIONS)/.test(name));
+  return Object.fromEntries(kept);
+}
+
+/** Starts a process that outlives this one, and resolves when it reports that it is ready. */
+export async function launch(name: DaemonName, { orders, bundle, cwd = '/', wrapper = [] }: Launch): Promise<void> {
+  const entry = join(bundle ?? bundleDir(), `${name}.cjs`);
+  const [program = '', ...args] = [...wrapper, process.execPath, ...NODE_FLAGS[name], entry];
+  const env = daemonEnvironment();
+  // Node reads and parses these certificates at every start, and only a tunnel's proxy command could want them.
+  if (name === 'keeper' || name === 'courier') delete env.NODE_EXTRA_CA_CERTS;
+  const child = spawn(program, args, { cwd, env, detached: true, stdio: ['pipe', 'pipe', 'ignore'] });
+  child.stdin.on('error', ignore).end(JSON.stringify(orders));
+  const line = await within(
+    START_MS,
+    new Promise<string>((resolve, reject) => {
+      let text = '';
+      child.stdout.setEncoding('utf8').on('data', (chunk: string) => {
+        text += chunk;
+        if (text.endsWith('\n')) resolve(text);
+      });
+      child.on('error', (error) => reject(new HawserError(`cannot start the ${name}: ${causeOf(error)}`)));
+      child.on('close', (code, signal) =>
+        reject(new HawserError(`the ${name} ended as it started (${signal ?? code})`)),
+      );
+    }),
+  );
+  child.stdout.destroy();
+  child.unref();
+  if (line === undefined) {
+    child.kill('SIGKILL');
+    throw new HawserError(`the ${name} did not start within ${START_MS / 1000} s`);
+  }
+  const { error } = parseJson(Report, line);
+  if (error) throw new HawserError(error.message, error.code);
+}

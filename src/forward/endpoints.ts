@@ -1,0 +1,102 @@
+import { connect, createServer, type Server, type Socket } from 'node:net';
+import { OwnedSocket } from '../daemon/sockets';
+import { causeOf, codeOf, HawserError, ignore } from '../errors';
+import { describeEndpoint, type Endpoint } from './spec';
+
+const LOOPBACKS = ['127.0.0.1', '::1'];
+const CONNECT_MS = 30_000;
+const BACKLOG = 1024;
+
+export interface Listener {
+  /** With the port filled in, if any free one was asked for. */
+  endpoint: Endpoint;
+  close(): void;
+}
+
+function addressesOf(host = 'localhost'): string[] {
+  return host === 'localhost' ? LOOPBACKS : [host];
+}
+
+function connectTo(options: { path: string } | { host: string; port: number }): Promise<Socket> {
+  return new Promise((resolve, reject) => {
+    const socket = connect({
+      ...options,
+      allowHalfOpen: true,
+      noDelay: true,
+      timeout: CONNECT_MS,
+      autoSelectFamily: true,
+    });
+    socket.on('error', reject).once('timeout', () => socket.destroy(new HawserError('timed out')));
+    socket.once('connect', () => resolve(socket.setTimeout(0)));
+  });
+}
+
+/** Connects to the first of the addresses that answers. */
+export async function connectAny(addresses: readonly string[], port: number): Promise<Socket> {
+  let failure: unknown;
+  for (const host of addresses) {
+    try {
+      return await connectTo({ host, port });
+    } catch (error) {
+      failure ??= error;
+    }
+  }
+  throw failure;
+}
+
+export async function connectEndpoint(endpoint: Endpoint): Promise<Socket> {
+  try {
+    return await ('path' in endpoint ? connectTo(endpoint) : connectAny(addressesOf(endpoint.host), endpoint.port));
+  } catch (error) {
+    throw new HawserError(`cannot connect to ${describeEndpoint(endpoint)}: ${causeOf(error)}`);
+  }
+}
+
+function portOf(server: Server | undefined): number | undefined {
+  const address = server?.address();
+  return typeof address === 'object' ? address?.port : undefined;
+}
+
+async function listenOnPort(
+  endpoint: { host?: string; port: number },
+  onSocket: (socket: Socket) => void,
+): Promise<Listener> {
+  const servers: Server[] = [];
+  const close = (): void => {
+    for (const server of servers) server.close();
+  };
+  const addresses = addressesOf(endpoint.host);
+  for (const host of addresses) {
+    const server = createServer({ allowHalfOpen: true, noDelay: true }, onSocket);
+    const options = {
+      host: host === '*' ? undefined : host,
+      port: portOf(servers[0]) ?? endpoint.port,
+      backlog: BACKLOG,
+    };
+    try {
+      await new Promise<void>((resolve, reject) => server.on('error', reject).listen(options, resolve));
+      servers.push(server);
+    } catch (error) {
+      // A machine may lack IPv6. But if someone else holds either loopback, clients could end up with them.
+      if (servers.length > 0 && ['EADDRNOTAVAIL', 'EAFNOSUPPORT'].includes(codeOf(error) ?? '')) continue;
+      close();
+      throw error;
+    }
+  }
+  return { endpoint: { ...endpoint, port: portOf(servers[0]) ?? endpoint.port }, close };
+}
+
+/** Fails with `exists` if the address is taken. A Unix socket is private to the user, and a stale one is replaced. */
+export async function listenEndpoint(endpoint: Endpoint, onConnection: (socket: Socket) => void): Promise<Listener> {
+  const onSocket = (socket: Socket): void => onConnection(socket.on('error', ignore));
+  const failure = (cause: string, code?: string): HawserError =>
+    new HawserError(`cannot listen on ${describeEndpoint(endpoint)}: ${cause}`, code);
+  if ('port' in endpoint) {
+    return listenOnPort(endpoint, onSocket).catch((error) => {
+      throw codeOf(error) === 'EADDRINUSE' ? failure('the port is already in use', 'exists') : failure(causeOf(error));
+    });
+  }
+  const socket = await OwnedSocket.claim(endpoint.path, onSocket, { rebuild: false });
+  if (!socket) throw failure('another program listens there', 'exists');
+  return { endpoint, close: () => socket.close() };
+}

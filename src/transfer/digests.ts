@@ -1,0 +1,41 @@
+import { createHash } from 'node:crypto';
+import { readSync } from 'node:fs';
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
+
+export const DIGEST = 'sha256';
+export const CHUNK_BYTES = 256 * 1024;
+const MAX_BLOCKS = 4096;
+
+/** Files are compared in blocks, so that the good start of a damaged partial file is still of use. */
+export function blockBytes(fileBytes: number): number {
+  return Math.max(1, Math.ceil(fileBytes / MAX_BLOCKS / CHUNK_BYTES)) * CHUNK_BYTES;
+}
+
+const scratch = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+
+/** The digest of each block in the first `bytes` bytes of an open file. */
+export async function* blockDigests(file: number, bytes: number, block: number): AsyncGenerator<string> {
+  for (let start = 0; start < bytes; start += block) {
+    const hash = createHash(DIGEST);
+    for (let at = start; at < Math.min(bytes, start + block); at += CHUNK_BYTES) {
+      hash.update(scratch.subarray(0, readSync(file, scratch, 0, Math.min(CHUNK_BYTES, bytes - at), at)));
+      if (bytes > CHUNK_BYTES) await yieldToOthers();
+    }
+    yield hash.digest('base64');
+  }
+}
+
+/** How many leading bytes of an open file match the sender's digests. */
+export async function matchingBytes(
+  file: number,
+  bytes: number,
+  block: number,
+  digests: readonly string[],
+): Promise<number> {
+  let blocks = 0;
+  for await (const digest of blockDigests(file, bytes, block)) {
+    if (digest !== digests[blocks]) break;
+    blocks++;
+  }
+  return Math.min(bytes, blocks * block);
+}

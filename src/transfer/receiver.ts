@@ -1,0 +1,193 @@
+import { createHash, type Hash } from 'node:crypto';
+import { causeOf, codeOf, HawserError } from '../errors';
+import type { ResumableStream } from '../stream/resumable';
+import { DIGEST } from './digests';
+import {
+  brokenOff,
+  Conversation,
+  displayName,
+  type FromReceiver,
+  FromSender,
+  type Item,
+  MAX_OPEN_ITEMS,
+} from './messages';
+import type { Report } from './report';
+import { type Arrival, type Content, type Sink, SinkBroken, type Step } from './sink';
+
+/** How long the last word may take to reach a sender that is in an outage. */
+const LAST_WORD_MS = 24 * 3_600_000;
+
+interface Open {
+  id: number;
+  item: Item;
+  arrival: Arrival;
+  asked?: Step;
+}
+
+interface Incoming {
+  id: number;
+  item: Item;
+  hash: Hash;
+  missing: number;
+  /** Undefined once the item has failed and the rest of it is being discarded. */
+  content: Content | undefined;
+}
+
+function violation(what: string): HawserError {
+  return new HawserError(`the sender broke the protocol: ${what}`, 'protocol');
+}
+
+class Receiver {
+  private readonly talk: Conversation<FromSender, FromReceiver>;
+  private readonly open = new Map<number, Open>();
+  private incoming: Incoming | undefined;
+
+  constructor(
+    stream: ResumableStream,
+    private readonly sink: Sink,
+    private readonly report: Report,
+  ) {
+    this.talk = new Conversation(stream, FromSender);
+  }
+
+  async run(): Promise<void> {
+    try {
+      for await (const message of this.talk.listen()) {
+        if (Buffer.isBuffer(message)) await this.takeData(message);
+        else if (message.type === 'finish') return this.finish();
+        else await this.take(message);
+      }
+      throw brokenOff('sender');
+    } finally {
+      this.incoming?.content?.abandon(true);
+    }
+  }
+
+  private async take(message: Exclude<FromSender, { type: 'finish' }>): Promise<void> {
+    switch (message.type) {
+      case 'totals':
+        this.report.totals = { files: message.files, bytes: message.bytes };
+        return;
+      case 'item': {
+        if (this.open.size >= MAX_OPEN_ITEMS || this.open.has(message.id)) throw violation('too many items at once');
+        const open = { id: message.id, item: message.item, arrival: this.sink.arrival(message.item) };
+        this.open.set(open.id, open);
+        return this.decide(open, () => open.arrival.first());
+      }
+      case 'digests': {
+        const open = this.awaiting(message.id, 'digest');
+        return this.decide(open, () => open.arrival.compare?.(message.digests));
+      }
+      case 'verdict': {
+        const open = this.awaiting(message.id, 'confirm');
+        return this.decide(open, () => open.arrival.confirmed?.(message.replace));
+      }
+      case 'start':
+        return this.start(this.awaiting(message.id, 'send'));
+      case 'end':
+        return this.end(message.digest);
+      case 'failure':
+        if (message.id !== undefined) this.open.delete(message.id);
+        this.incoming?.content?.abandon(false);
+        this.incoming = undefined;
+        return this.report.fail(displayName(message.path), message.cause);
+    }
+  }
+
+  private awaiting(id: number, type: Step['type']): Open {
+    const open = this.open.get(id);
+    if (open?.asked?.type !== type || this.incoming) throw violation('an answer that was not asked for');
+    return open;
+  }
+
+  private async decide(open: Open, next: () => Step | undefined | Promise<Step | undefined>): Promise<void> {
+    let step: Step = { type: 'skip', identical: false };
+    try {
+      step = (await next()) ?? step;
+    } catch (error) {
+      this.fail(open.item.path, causeOf(error));
+    }
+    open.asked = step;
+    if (step.type === 'skip') this.open.delete(open.id);
+    if (step.type === 'skip' && step.identical) {
+      this.report.identical++;
+      this.report.reusedBytes += open.item.size;
+    }
+    this.talk.say({ ...step, id: open.id });
+  }
+
+  private start({ id, item, arrival, asked }: Open): void {
+    const offset = asked?.type === 'send' ? asked.offset : 0;
+    const missing = item.kind === 'pipe' ? Number.POSITIVE_INFINITY : item.size - offset;
+    this.open.delete(id);
+    this.report.reusedBytes += offset;
+    this.incoming = { id, item, hash: createHash(DIGEST), missing, content: undefined };
+    try {
+      this.incoming.content = arrival.open(offset);
+    } catch (error) {
+      this.giveUp(this.incoming, error);
+    }
+  }
+
+  private async takeData(data: Buffer): Promise<void> {
+    const { incoming } = this;
+    if (!incoming || data.length > incoming.missing) throw violation('more data than was announced');
+    incoming.missing -= data.length;
+    incoming.hash.update(data);
+    this.report.bytes += data.length;
+    try {
+      await incoming.content?.write(data);
+    } catch (error) {
+      this.giveUp(incoming, error);
+    }
+  }
+
+  private end(digest: string): void {
+    const { incoming } = this;
+    if (!incoming) throw violation('an end without a start');
+    const whole = incoming.missing === 0 || incoming.item.kind === 'pipe';
+    try {
+      if (incoming.content && !(whole && incoming.hash.digest('base64') === digest)) {
+        incoming.content.abandon(false);
+        this.fail(incoming.item.path, 'it did not arrive intact (checksum mismatch)');
+      } else if (incoming.content) {
+        incoming.content.commit();
+        this.report.files++;
+      }
+    } catch (error) {
+      this.giveUp(incoming, error);
+    }
+    this.incoming = undefined;
+  }
+
+  /** A full disk ends the transfer. So does any failure of a pipe, which could go on for ever. */
+  private giveUp(incoming: Incoming, error: unknown): void {
+    incoming.content?.abandon(true);
+    incoming.content = undefined;
+    this.fail(incoming.item.path, causeOf(error));
+    const hopeless = error instanceof SinkBroken || ['ENOSPC', 'EDQUOT'].includes(codeOf(error) ?? '');
+    if (hopeless || incoming.item.kind === 'pipe') throw new HawserError('the transfer stopped before it was complete');
+  }
+
+  private fail(path: string, cause: string): void {
+    this.report.fail(displayName(path), cause);
+    this.talk.say({ type: 'failure', path, cause });
+  }
+
+  private finish(): void {
+    if (this.incoming || this.open.size > 0) throw violation('it finished with items outstanding');
+    this.sink.finish((path, cause) => this.fail(path, cause));
+    this.talk.say({ type: 'done', files: this.report.files });
+  }
+}
+
+/** Resolves once the sender has been told that all is committed. What failed is in the report. */
+export async function receiveFiles(stream: ResumableStream, sink: Sink, report: Report): Promise<void> {
+  try {
+    await new Receiver(stream, sink, report).run();
+    await stream.close(LAST_WORD_MS);
+  } catch (error) {
+    await stream.close();
+    throw ['ERR_STREAM_PREMATURE_CLOSE', 'expired', 'gone'].includes(codeOf(error) ?? '') ? brokenOff('sender') : error;
+  }
+}

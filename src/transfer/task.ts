@@ -1,0 +1,143 @@
+// The user's end of a transfer, which is the same on the laptop and inside a session.
+import { existsSync, lstatSync, readFileSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
+import { now } from '../clock';
+import { Interrupt } from '../daemon/interrupt';
+import { attempt, causeOf, HawserError, Interrupted } from '../errors';
+import type { ResumableStream } from '../stream/resumable';
+import { hasTerminal } from '../text/question';
+import { DirectorySink, type Rules } from './directory-sink';
+import { Progress } from './progress';
+import { receiveFiles } from './receiver';
+import { sendFiles } from './sender';
+import { PipeSink } from './sink';
+import { pipeOffer, type Source, walk } from './walk';
+
+export interface TransferOptions {
+  recursive?: boolean;
+  stdin?: boolean;
+  stdout?: boolean;
+  overwrite?: boolean;
+  /** How long to wait for the partner, or for the network, in milliseconds. */
+  timeout?: number;
+}
+
+export interface Task {
+  role: 'send' | 'receive';
+  summary: string;
+  /** A pipe cannot start over with another partner. */
+  repeatable: boolean;
+  progress: Progress;
+  run(stream: ResumableStream, peerWantsTotals: boolean): Promise<void>;
+}
+
+/** Node replaces bytes of an argument that are not UTF-8. Linux still has the original. */
+function originalBytes(argument: string): Buffer {
+  if (!argument.includes('\ufffd') || existsSync(argument)) return Buffer.from(argument);
+  const all = attempt(() => readFileSync('/proc/self/cmdline', 'latin1').split('\0')) ?? [];
+  return (
+    all.map((text) => Buffer.from(text, 'latin1')).find((bytes) => bytes.toString() === argument) ??
+    Buffer.from(argument)
+  );
+}
+
+function sourcesOf(paths: readonly string[], recursive: boolean): Source[] {
+  const byName = new Map<string, string>();
+  return paths.map((given) => {
+    const path = originalBytes(given);
+    const name = basename(resolve(Buffer.from(process.cwd()).toString('latin1'), path.toString('latin1')));
+    if (!name) throw new HawserError(`${given}: the root directory has no name to send it under`, 'usage');
+    if (byName.has(name))
+      throw new HawserError(
+        `${byName.get(name)} and ${given} would both arrive as ${basename(resolve(given))}; send them separately`,
+      );
+    byName.set(name, given);
+    // One bad source among several is reported in its turn; a sole one need not wait for a partner to fail.
+    try {
+      if (paths.length === 1 && lstatSync(path).isDirectory() && !recursive)
+        throw new Error('it is a directory; add -r');
+    } catch (error) {
+      throw new HawserError(`${given}: ${causeOf(error)}`);
+    }
+    return { path, name: Buffer.from(name, 'latin1') };
+  });
+}
+
+function canAsk(): boolean {
+  return process.stderr.isTTY === true && hasTerminal();
+}
+
+export function sendTask(paths: readonly string[], { stdin, recursive = false }: TransferOptions): Task {
+  const piped = stdin === true || paths.includes('-');
+  if (piped ? paths.some((path) => path !== '-') : paths.length === 0) {
+    throw new HawserError('name the files to send, or give --stdin alone to send a pipe', 'usage');
+  }
+  const sources = piped ? [] : sourcesOf(paths, recursive);
+  const progress = new Progress();
+  return {
+    role: 'send',
+    summary: piped ? 'a pipe' : paths.join(' ').slice(0, 200),
+    repeatable: !piped,
+    progress,
+    run: (stream, peerWantsTotals) => {
+      const sending = {
+        items: () => (piped ? [pipeOffer(process.stdin)] : walk(sources, recursive)),
+        totals: peerWantsTotals || progress.shown,
+        confirm: canAsk() ? progress.confirmReplace : undefined,
+      };
+      return sendFiles(stream, sending, progress.connected());
+    },
+  };
+}
+
+export function receiveTask(
+  directory: string | undefined,
+  { stdout, overwrite }: TransferOptions,
+  only?: Rules['only'],
+): Task {
+  const piped = stdout === true || directory === '-';
+  if (piped && (directory ?? '-') !== '-') throw new HawserError('give either a directory or --stdout', 'usage');
+  // A bar would be drawn into data that goes to the same terminal.
+  const progress = new Progress(piped && process.stdout.isTTY ? false : undefined);
+  const rules = { overwrite: overwrite === true || (canAsk() && progress.confirmReplace), only };
+  return {
+    role: 'receive',
+    summary: piped ? 'a pipe' : resolve(directory ?? '.'),
+    repeatable: !piped,
+    progress,
+    run: async (stream) => {
+      try {
+        const sink = piped ? new PipeSink(process.stdout) : new DirectorySink(directory ?? '.', rules);
+        await receiveFiles(stream, sink, progress.connected());
+      } finally {
+        await stream.close(0);
+      }
+    },
+  };
+}
+
+/** Runs a task on its stream: shows outages, gives up on one longer than `timeoutMs`, and tells the peer of a Ctrl-C. */
+export async function perform(
+  task: Task,
+  stream: ResumableStream,
+  peerWantsTotals: boolean,
+  timeoutMs: number | undefined,
+): Promise<void> {
+  const silentMs = (): number => now() - (stream.connected ? (stream.owedSince ?? now()) : stream.heardAt);
+  task.progress.waitingFor = () => (silentMs() > 2000 ? 'the network' : undefined);
+  const watchdog = setInterval(() => {
+    if (silentMs() > Math.max(2000, timeoutMs ?? Number.POSITIVE_INFINITY))
+      stream.destroy(new HawserError('the network did not come back in time'));
+  }, 500);
+  const interrupt = new Interrupt();
+  void interrupt.exitCode.then(() => stream.close(0));
+  try {
+    await task.run(stream, peerWantsTotals);
+  } catch (error) {
+    const advice = task.repeatable ? '; run the same command again to go on from here' : '';
+    throw interrupt.signal.aborted ? new Interrupted(`interrupted${advice}`, await interrupt.exitCode) : error;
+  } finally {
+    clearInterval(watchdog);
+    interrupt.dispose();
+  }
+}

@@ -1,0 +1,82 @@
+import * as v from 'valibot';
+import { CLASSIFIERS, MAX_HISTORY_LINES, RING_BYTES } from '../config/limits';
+import { Count } from './json';
+import { Size } from './terminal';
+
+export const NAME_RULE = 'a name is 1 to 64 letters, digits or _ . + @ -, and does not start with . or -';
+export const SessionName = v.pipe(v.string(), v.regex(/^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.+@-]{0,63}$/u));
+/** Chosen by the client, so that a create sent twice makes one session. Files and sockets are named by it. */
+export const SessionId = v.pipe(v.string(), v.regex(/^[0-9a-f]{12}$/));
+
+/** C strings end at a NUL, so one would silently cut an argument short. */
+const Text = v.pipe(v.string(), v.excludes('\0'));
+const Environment = v.record(v.pipe(Text, v.regex(/^[^=]+$/)), Text);
+
+/** How a keeper runs its program. */
+export const Conduct = v.object({
+  ringBytes: v.optional(v.pipe(Count, v.minValue(RING_BYTES.min), v.maxValue(RING_BYTES.max)), 1024 * 1024),
+  historyLines: v.optional(v.pipe(Count, v.maxValue(MAX_HISTORY_LINES)), 10_000),
+  classifier: v.optional(v.picklist(CLASSIFIERS), 'simple'),
+  idleThresholdMs: v.optional(Count, 3000),
+  debounceMs: v.optional(Count, 200),
+  killProcessGroup: v.optional(v.boolean(), true),
+  lingerMs: v.optional(Count),
+  maxTimeMs: v.optional(Count),
+  /** How often a failed program is started again. */
+  restarts: v.optional(Count, 0),
+  onExit: v.optional(Text),
+  onIdle: v.optional(Text),
+  record: v.optional(Text),
+});
+export type Conduct = v.InferOutput<typeof Conduct>;
+
+/** What a client asks for. With neither `argv` nor `command`, the session is a login shell. */
+export const SessionRequest = v.object({
+  id: SessionId,
+  name: v.optional(SessionName),
+  argv: v.optional(v.pipe(v.array(Text), v.minLength(1))),
+  command: v.optional(Text),
+  cwd: v.optional(Text),
+  worktree: v.optional(Text),
+  size: Size,
+  env: v.optional(Environment, {}),
+  /** On `local`, the caller's own environment stands in for a login's. */
+  callerEnv: v.optional(Environment),
+  /** TERM, the locale and the like, as the laptop has them. */
+  terminalEnv: v.optional(Environment, {}),
+  /** The compiled entry for TERM, in base64. */
+  terminfo: v.optional(v.string()),
+  sessionEnvVar: v.optional(Text),
+  /** The creator is about to attach, so output waits for it. */
+  attaching: v.optional(v.boolean(), false),
+  airgap: v.optional(v.object({ port: v.pipe(Count, v.maxValue(65_535)) })),
+  conduct: v.optional(Conduct, {}),
+});
+export type SessionRequest = v.InferOutput<typeof SessionRequest>;
+
+export const SessionStatus = v.object({
+  id: SessionId,
+  name: v.string(),
+  pid: Count,
+  alive: v.boolean(),
+  /** A classifier's state, or `dead`, `lost` or `unresponsive`. */
+  state: v.string(),
+  stateMs: Count,
+  idleMs: Count,
+  ageMs: Count,
+  exitCode: v.nullable(v.number()),
+  socket: v.string(),
+  cwd: v.string(),
+  command: v.string(),
+  foreground: v.string(),
+  clients: Count,
+  restarts: Count,
+  cols: Count,
+  rows: Count,
+  version: v.string(),
+});
+export type SessionStatus = v.InferOutput<typeof SessionStatus>;
+
+export function keeperSocketName(id: string): string {
+  return `${id}.sock`;
+}

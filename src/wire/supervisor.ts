@@ -1,0 +1,87 @@
+import * as v from 'valibot';
+import { Build } from '../state/build';
+import { operation } from './calls';
+import { Count, Empty } from './json';
+import { SessionId, SessionName, SessionRequest, SessionStatus } from './session';
+
+export const SUPERVISOR_SOCKET = 'ctl.sock';
+/** A socket in the host's socket directory. Nothing else can be dialled. */
+export const SocketName = v.pipe(v.string(), v.regex(/^[\w-]{1,24}\.sock$/));
+
+export const Identity = v.object({
+  build: Build,
+  pid: Count,
+  capabilities: v.array(v.string()),
+  socketDir: v.string(),
+  /** The directory lies in the user's own state, so no other user can ever come to own its path. */
+  stable: v.boolean(),
+  warnings: v.array(v.string()),
+});
+export type Identity = v.InferOutput<typeof Identity>;
+
+export const hello = operation('hello', Empty, Identity);
+
+/** Like `hello`, and the connection then carries channels, each a new connection to the supervisor. */
+export const carry = operation('carry', Empty, Identity);
+
+/** Turns the connection into one to another socket of the host. */
+export const reach = operation('reach', v.object({ socket: SocketName }), Empty);
+
+export const list = operation('list', Empty, v.object({ sessions: v.array(SessionStatus) }));
+
+export const Found = v.object({ id: SessionId, name: v.string(), created: v.boolean(), warnings: v.array(v.string()) });
+export type Found = v.InferOutput<typeof Found>;
+
+/** With `reuse`, a living session of that name is found instead of being an error. */
+export const create = operation('create', v.object({ session: SessionRequest, reuse: v.boolean() }), Found);
+
+/** Names a session, or asks for the one last attached with `-`. */
+const Wanted = v.union([v.object({ id: SessionId }), v.object({ name: v.string() })]);
+export type Wanted = v.InferOutput<typeof Wanted>;
+
+/** Finds a session and makes sure that its socket answers, even if it has ended. */
+export const find = operation('find', v.object({ session: Wanted, attaching: v.optional(v.boolean(), false) }), Found);
+
+export const status = operation('status', v.object({ session: Wanted }), SessionStatus);
+export const rename = operation('rename', v.object({ id: SessionId, name: SessionName }), Empty);
+export const kill = operation('kill', v.object({ id: SessionId }), Empty);
+
+/** Stops the supervisor, or only the one with that `pid`. Sessions end with it only if `sessions` is true. */
+export const stop = operation('stop', v.object({ sessions: v.boolean(), pid: v.optional(Count) }), Empty);
+
+/** Starts a courier: the host's end of one transfer or one set of forwards. */
+export const courier = operation('courier', Empty, v.object({ socket: SocketName }));
+
+export const Offer = v.object({
+  socket: SocketName,
+  /** What the command inside the session does. */
+  role: v.picklist(['send', 'receive']),
+  session: v.string(),
+  summary: v.string(),
+});
+export type Offer = v.InferOutput<typeof Offer>;
+
+/** The `send` and `receive` commands that wait for a partner. */
+export const offers = operation('offers', Empty, v.object({ offers: v.array(Offer) }));
+
+export const Finding = v.object({
+  check: v.string(),
+  level: v.picklist(['ok', 'warning', 'error']),
+  detail: v.string(),
+  fix: v.optional(v.string()),
+});
+export type Finding = v.InferOutput<typeof Finding>;
+
+export const examine = operation('examine', Empty, v.object({ findings: v.array(Finding) }));
+
+export const Leftover = v.object({ kind: v.string(), name: v.string() });
+export type Leftover = v.InferOutput<typeof Leftover>;
+
+export const clean = operation(
+  'clean',
+  v.object({ olderThanMs: Count, force: v.boolean() }),
+  v.object({ leftovers: v.array(Leftover) }),
+);
+
+/** Answers only when the supervisor has been told to stop with its sessions, so that tunnels do not start it again. */
+export const farewell = operation('farewell', Empty, Empty);
