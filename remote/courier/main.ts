@@ -1,0 +1,93 @@
+// A courier is the host's end of one transfer or one set of forwards. It is a process of its own so that
+// the supervisor can die or be upgraded without breaking them.
+import * as v from 'valibot';
+import { now, sleep } from '../../src/clock';
+import { runDaemon } from '../../src/daemon/orders';
+import { OwnedSocket } from '../../src/daemon/sockets';
+import { HawserError, ignore } from '../../src/errors';
+import { fromHome, Places } from '../../src/state/paths';
+import { Acceptor } from '../../src/stream/acceptor';
+import type { ResumableStream } from '../../src/stream/resumable';
+import { DirectorySink } from '../../src/transfer/directory-sink';
+import { receiveFiles } from '../../src/transfer/receiver';
+import { Report } from '../../src/transfer/report';
+import { sendFiles } from '../../src/transfer/sender';
+import { walk } from '../../src/transfer/walk';
+import { route, serve, streamRoute } from '../../src/wire/calls';
+import * as courier from '../../src/wire/courier';
+import { openHostLog } from '../state/host-log';
+import { Ports } from './ports';
+
+const UNCLAIMED_MS = 10 * 60_000;
+const PROBE_MS = 1500;
+
+function leave(): void {
+  setTimeout(() => process.exit(0), 100);
+}
+
+/** Checks the job before the stream is accepted, so that a bad one is an ordinary error on the laptop. */
+function prepare(job: courier.Job, totals: boolean): (stream: ResumableStream) => Promise<void> {
+  if (job.kind === 'partner') throw new HawserError('a courier is no partner', 'protocol');
+  if (job.kind === 'receive') {
+    const sink = new DirectorySink(fromHome(job.directory), { overwrite: job.overwrite ? true : 'ask-sender' });
+    return (stream) => receiveFiles(stream, sink, new Report());
+  }
+  const source = { path: Buffer.from(fromHome(job.path)), name: Buffer.from(job.name) };
+  return (stream) => sendFiles(stream, { items: () => walk([source], job.recursive), totals }, new Report());
+}
+
+async function isAway(stream: ResumableStream | undefined, awayMs: number): Promise<boolean> {
+  if (!stream) return false;
+  if (stream.connected) {
+    stream.ping();
+    await sleep(PROBE_MS);
+  }
+  return (!stream.connected || stream.owedSince !== undefined) && now() - stream.heardAt >= awayMs;
+}
+
+void runDaemon(v.object({ dir: v.string(), socket: v.string() }), async ({ dir, socket: name }) => {
+  const places = new Places(dir);
+  openHostLog(places);
+  const acceptor = new Acceptor({ streams: 1, parked: 1 });
+  const unclaimed = setTimeout(leave, UNCLAIMED_MS);
+  let current: ResumableStream | undefined;
+  let ports: Ports | undefined;
+  const adopt = (stream: ResumableStream): ResumableStream => {
+    clearTimeout(unclaimed);
+    current = stream.once('close', leave);
+    return stream;
+  };
+
+  const routes = [
+    acceptor.abandonRoute,
+    streamRoute(courier.ports, (opening, accept) => {
+      acceptor.take(
+        opening,
+        () => accept({}),
+        (stream) => {
+          ports = new Ports(adopt(stream), places.socketDir);
+        },
+      );
+    }),
+    streamRoute(courier.transfer, (request, accept) => {
+      try {
+        const work = current ? undefined : prepare(request.job, request.totals);
+        acceptor.take(
+          request,
+          () => accept({ totals: false }),
+          (stream) => work?.(adopt(stream)).catch(ignore),
+        );
+      } finally {
+        if (!current) leave();
+      }
+    }),
+    route(courier.release, async ({ endpoint, awayMs, dryRun }) => {
+      if (endpoint && !ports?.listensOn(endpoint)) return {};
+      if (awayMs !== undefined && !(await isAway(current, awayMs))) return {};
+      if (!dryRun) leave();
+      return { released: name };
+    }),
+  ];
+  const socket = await OwnedSocket.claim(places.socket(name), (connection) => serve(connection, routes));
+  process.on('exit', () => socket?.close());
+});

@@ -1,0 +1,93 @@
+import type * as v from 'valibot';
+import type { Painting } from '../../src/screen/paint';
+import type { ResumableStream } from '../../src/stream/resumable';
+import { encodeFrame, numbersFrame } from '../../src/wire/frames';
+import type { attach } from '../../src/wire/keeper';
+import { PAINT_BYTES, type Size, sizeFrame, TerminalFrame } from '../../src/wire/terminal';
+import type { Answers } from './answers';
+import type { Output } from './output';
+import { Viewer } from './viewer';
+
+export type AttachRequest = v.InferOutput<typeof attach.request>;
+
+/** A hawser client, on a resumable stream. It stays in place while its laptop is away. */
+export class Attachment extends Viewer {
+  /** The size of the client's own terminal. */
+  size: Size | undefined;
+  mayType: boolean;
+
+  constructor(
+    readonly stream: ResumableStream,
+    readonly request: AttachRequest,
+    output: Output,
+    answers: Answers,
+  ) {
+    super(output, answers);
+    this.size = request.size;
+    this.mayType = request.role === 'terminal';
+  }
+
+  get connected(): boolean {
+    return this.stream.connected;
+  }
+
+  get blocks(): boolean {
+    return this.request.role !== 'reader';
+  }
+
+  get room(): number {
+    return this.stream.room;
+  }
+
+  /** The client has confirmed the exit code. */
+  get sawExit(): boolean {
+    return this.toldExit && !this.owes;
+  }
+
+  protected get hidesQueries(): boolean {
+    return this.size !== undefined;
+  }
+
+  protected get owes(): boolean {
+    return this.stream.acked < this.stream.written;
+  }
+
+  begin(): void {
+    const { start } = this.request;
+    this.tellSize();
+    if (typeof start === 'number') this.jumpTo(Math.min(start, this.output.end));
+    else if (start === 'ring') this.jumpTo(this.output.ring.start);
+    else this.paint(start);
+  }
+
+  tellSize(): void {
+    if (this.request.role === 'reader') this.send(sizeFrame(TerminalFrame.size, this.output.screen.size));
+  }
+
+  displace(): void {
+    this.mayType = false;
+    this.send(encodeFrame(TerminalFrame.displaced));
+  }
+
+  protected send(frame: Buffer): void {
+    if (this.stream.writable) this.stream.write(frame);
+  }
+
+  protected bridgeGap(bytes: number): void {
+    const raw = this.request.raw;
+    this.send(numbersFrame(TerminalFrame.gap, raw ? bytes : this.output.end - this.cursor));
+    if (raw) this.jumpTo(this.output.ring.start);
+    else this.paint('history');
+  }
+
+  private paint(what: Painting): void {
+    const { deflateRawSync }: typeof import('node:zlib') = require('node:zlib');
+    const painting = this.output.paint(what, this.size);
+    for (let at = 0; at < painting.length; at += PAINT_BYTES) {
+      this.send(
+        encodeFrame(TerminalFrame.paint, deflateRawSync(painting.subarray(at, at + PAINT_BYTES), { level: 3 })),
+      );
+    }
+    this.jumpTo(this.output.end);
+  }
+}

@@ -1,0 +1,213 @@
+import type { Socket } from 'node:net';
+import { now } from '../../src/clock';
+import { ignore } from '../../src/errors';
+import { isReport } from '../../src/screen/queries';
+import type { Query } from '../../src/screen/screen';
+import type { ResumableStream } from '../../src/stream/resumable';
+import { onFrames } from '../../src/wire/frames';
+import { decodeSize, type Size, TerminalFrame } from '../../src/wire/terminal';
+import { Answers } from './answers';
+import { Attachment, type AttachRequest } from './attachment';
+import type { Input } from './input';
+import type { Output } from './output';
+import { Subscriber } from './subscriber';
+import type { Viewer } from './viewer';
+
+/** How long a new program's output waits for the client that started it. */
+const STARTER_MS = 20_000;
+const RECHECK_MS = 100;
+const MIN_BATCH_BYTES = 4096;
+
+export interface Stage {
+  setPaused(paused: boolean): void;
+  resize(size: Size): void;
+}
+
+/** Everyone who follows a session: who is fed, who may slow the program, and whose size and answers count. */
+export class Audience {
+  private readonly viewers = new Set<Viewer>();
+  private readonly answers: Answers;
+  private recheck: NodeJS.Timeout | undefined;
+  private starterTimer: NodeJS.Timeout | undefined;
+  private exitCode: number | undefined;
+  private witnesses: Attachment[] = [];
+  /** Clients that may type, the one that last did first. */
+  terminals: Attachment[] = [];
+  /** Called when a client comes, goes, or loses or regains its connection. */
+  onChange: () => void = ignore;
+  /** Called when a terminal that was attached at the end has been shown it. */
+  onEndSeen: () => void = ignore;
+
+  constructor(
+    private readonly output: Output,
+    private readonly input: Input,
+    private readonly stage: Stage,
+  ) {
+    this.answers = new Answers(output.screen, (answer) => input.answer(answer));
+  }
+
+  get awaitsStarter(): boolean {
+    return this.starterTimer !== undefined;
+  }
+
+  /** Attached clients that are connected right now. */
+  get clients(): number {
+    return [...this.viewers].filter((viewer) => viewer.blocks && viewer.connected).length;
+  }
+
+  /** Whether any client has yet to be shown the end. */
+  get anyoneOwed(): boolean {
+    return [...this.viewers].some((viewer) => viewer instanceof Attachment && !viewer.sawExit);
+  }
+
+  awaitStarter(): void {
+    this.starterTimer = setTimeout(() => this.release(), STARTER_MS);
+    this.update();
+  }
+
+  /** Lets the program go on without the client that started it. */
+  release(): void {
+    clearTimeout(this.starterTimer);
+    this.starterTimer = undefined;
+    this.changed();
+  }
+
+  show(queries: readonly Query[]): void {
+    if (queries.length > 0)
+      this.answers.assign(
+        queries,
+        this.terminals.find((one) => this.canAnswer(one)),
+        now(),
+      );
+    this.update();
+  }
+
+  end(exitCode: number): void {
+    this.exitCode = exitCode;
+    this.witnesses = [...this.terminals];
+    this.update();
+  }
+
+  resize(size: Size): void {
+    const { screen } = this.output;
+    if (this.exitCode !== undefined || (size.cols === screen.size.cols && size.rows === screen.size.rows)) return;
+    this.output.publish();
+    screen.resize(size);
+    this.stage.resize(size);
+    for (const viewer of this.viewers) if (viewer instanceof Attachment) viewer.tellSize();
+  }
+
+  subscribe(socket: Socket): void {
+    this.output.publish();
+    const subscriber = new Subscriber(socket, this.output, this.answers);
+    socket.on('drain', () => {
+      subscriber.progressed();
+      this.update();
+    });
+    socket.once('close', () => this.remove(subscriber));
+    this.viewers.add(subscriber);
+    this.changed();
+  }
+
+  attach(stream: ResumableStream, request: AttachRequest): void {
+    if (request.role === 'typist') {
+      onFrames(stream, (type, bytes) => type === TerminalFrame.input && this.type(stream, bytes), TerminalFrame.input);
+      return;
+    }
+    if (request.force) this.displaceAll();
+    this.output.publish();
+    const attachment = new Attachment(stream, request, this.output, this.answers);
+    this.viewers.add(attachment);
+    if (request.role === 'terminal') this.activate(attachment);
+    attachment.begin();
+    this.listenTo(attachment);
+    if (request.role === 'terminal') this.release();
+    else this.changed();
+  }
+
+  private listenTo(attachment: Attachment): void {
+    const { stream } = attachment;
+    let acked = stream.acked;
+    stream.on('progress', () => {
+      if (stream.acked > acked) attachment.progressed();
+      acked = stream.acked;
+      if (attachment.sawExit && this.witnesses.includes(attachment)) {
+        this.witnesses = [];
+        this.onEndSeen();
+      }
+      if (stream.closedByPeer) this.remove(attachment);
+      else this.update();
+    });
+    stream.on('wire', () => this.changed()).once('close', () => this.remove(attachment));
+    const onFrame = (type: number, payload: Buffer): void => {
+      if (type === TerminalFrame.input && attachment.mayType) {
+        this.type(stream, this.answers.filter(attachment, payload), attachment);
+      } else if (type === TerminalFrame.resize) {
+        attachment.size = decodeSize(payload);
+        if (attachment === this.terminals[0]) this.resize(attachment.size);
+      }
+    };
+    onFrames(stream, onFrame, TerminalFrame.input);
+  }
+
+  private type(source: ResumableStream, bytes: Buffer, typist?: Attachment): void {
+    if (typist && this.viewers.has(typist) && bytes.length > 0 && !isReport(bytes)) this.activate(typist);
+    if (this.input.write(bytes) || source.isPaused()) return;
+    source.pause();
+    this.input.once('drain', () => source.resume());
+  }
+
+  private activate(terminal: Attachment): void {
+    if (this.terminals[0] !== terminal)
+      this.terminals = [terminal, ...this.terminals.filter((one) => one !== terminal)];
+    if (terminal.size) this.resize(terminal.size);
+  }
+
+  private displaceAll(): void {
+    for (const viewer of [...this.viewers]) {
+      if (!(viewer instanceof Attachment && viewer.blocks)) continue;
+      viewer.displace();
+      this.remove(viewer);
+    }
+  }
+
+  private remove(viewer: Viewer): void {
+    if (!this.viewers.delete(viewer)) return;
+    const wasActive = viewer === this.terminals[0];
+    this.terminals = this.terminals.filter((one) => one !== viewer);
+    const next = this.terminals.find((one) => one.connected);
+    if (wasActive && next) this.activate(next);
+    this.changed();
+    this.answers.forget(viewer);
+  }
+
+  private canAnswer(client: object): boolean {
+    return this.terminals.some((one) => one === client && one.connected && !one.stalled(now()));
+  }
+
+  private changed(): void {
+    this.update();
+    this.onChange();
+  }
+
+  /** Feeds everyone, and holds the program back exactly while a client that keeps up is behind. */
+  private update(): void {
+    const time = now();
+    let paused = this.awaitsStarter;
+    let room = Number.POSITIVE_INFINITY;
+    for (const viewer of this.viewers) {
+      viewer.feed(this.exitCode);
+      if (!viewer.blocks || viewer.stalled(time)) continue;
+      paused ||= viewer.behind;
+      room = Math.min(room, viewer.room);
+    }
+    this.output.batchBytes = Math.max(MIN_BATCH_BYTES, room);
+    this.stage.setPaused(paused);
+    if (this.answers.waiting) this.answers.review(time, (owner) => this.canAnswer(owner));
+    if (!paused && !this.answers.waiting) return;
+    this.recheck ??= setTimeout(() => {
+      this.recheck = undefined;
+      this.update();
+    }, RECHECK_MS);
+  }
+}

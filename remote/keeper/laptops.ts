@@ -1,0 +1,76 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { now, sleep } from '../../src/clock';
+import { HawserError, ignore } from '../../src/errors';
+import { Mux } from '../../src/stream/mux';
+import type { ResumableStream } from '../../src/stream/resumable';
+import { splice } from '../../src/stream/splice';
+import { call } from '../../src/wire/calls';
+import * as laptop from '../../src/wire/laptop';
+import type { Audience } from './audience';
+
+/** How long a request waits for a client that has lost its connection. */
+const SHORT_OUTAGE_MS = 10_000;
+const POLL_MS = 25;
+
+interface Laptop {
+  stream: ResumableStream;
+  mux: Mux;
+}
+
+/** The keeper's ways to the attached laptops. It only relays: each laptop decides what it will do. */
+export class Laptops {
+  private readonly byClient = new Map<string, Laptop>();
+  private readonly awaySince = new WeakMap<object, number>();
+
+  constructor(private readonly audience: Audience) {}
+
+  add(client: string, stream: ResumableStream): void {
+    const entry = { stream, mux: new Mux(stream, 'acceptor') };
+    this.byClient.set(client, entry);
+    stream.once('close', () => this.byClient.get(client) === entry && this.byClient.delete(client));
+  }
+
+  /** Follows a terminal's connection, to know how long it has been away. */
+  watch(stream: ResumableStream): void {
+    this.awaySince.set(stream, now());
+    stream.on('wire', () => this.awaySince.set(stream, now()));
+  }
+
+  /** A channel to the client that last typed. With no client it fails at once; in a short outage it waits. */
+  async open(signal?: AbortSignal): Promise<Duplex> {
+    while (!signal?.aborted) {
+      const { terminals, awaitsStarter } = this.audience;
+      const active = terminals.find((one) => one.connected);
+      const found = this.byClient.get(active?.request.client ?? '');
+      if (found?.stream.connected) return found.mux.open();
+      if (!awaitsStarter && !this.anyoneNear()) break;
+      await sleep(POLL_MS);
+    }
+    throw new HawserError('no client is attached to this session', 'no-client');
+  }
+
+  /** Serves one connection to the session's SSH_AUTH_SOCK. */
+  async relayAgent(socket: Socket): Promise<void> {
+    socket.on('error', ignore);
+    // A program must not hang on a laptop that has gone to sleep.
+    const deadline = setInterval(() => this.reachable() || socket.destroy(), 1000);
+    socket.once('close', () => clearInterval(deadline));
+    try {
+      const channel = await this.open();
+      socket.once('close', () => socket.readableEnded || channel.destroy());
+      await call(channel, laptop.agent, {});
+      splice(socket, channel);
+    } catch {
+      socket.destroy();
+    }
+  }
+
+  private anyoneNear(): boolean {
+    return this.audience.terminals.some(({ stream }) => now() - (this.awaySince.get(stream) ?? 0) < SHORT_OUTAGE_MS);
+  }
+
+  private reachable(): boolean {
+    return this.audience.awaitsStarter || this.audience.terminals.some((one) => one.connected) || this.anyoneNear();
+  }
+}

@@ -1,0 +1,225 @@
+import { EventEmitter, once } from 'node:events';
+import { after, now } from '../../src/clock';
+import { attempt, causeOf, HawserError, ignore } from '../../src/errors';
+import { ownBuild } from '../../src/state/build';
+import type { Log } from '../../src/state/log';
+import type { SessionStatus } from '../../src/wire/session';
+import { birthmarkOf, directoryOf } from '../state/processes';
+import { KEPT_AFTER_END_MS, type Records, type SessionRecord } from '../state/records';
+import { Audience } from './audience';
+import { Activity } from './classifiers';
+import { Hooks } from './hooks';
+import { Input } from './input';
+import type { RunOrders } from './orders';
+import { Output } from './output';
+import { type EndReason, Program } from './program';
+import { Recorder } from './recorder';
+import { AFTERLIFE_MS, type Session } from './session';
+
+/** Output is classified at most this often, which keeps the classifier off the path of an echo. */
+const CLASSIFY_MS = 20;
+
+/** A running program with all that hangs on it: state, policies, hooks, and its record on disk. */
+export class LiveSession implements Session {
+  private readonly events = new EventEmitter().setMaxListeners(0);
+  private readonly startedAt = now();
+  private readonly activity: Activity;
+  private readonly hooks: Hooks;
+  private readonly program: Program;
+  private readonly record: SessionRecord;
+  private readonly recorder: Recorder | undefined;
+  private classifySoon = false;
+  private cancelClassify = ignore;
+  private cancelLinger: (() => void) | undefined;
+  private unsaved = false;
+  readonly output: Output;
+  readonly input = new Input((bytes) => this.program.write(bytes));
+  readonly audience: Audience;
+  readonly dispensable = this.afterEnd();
+
+  constructor(
+    private readonly orders: RunOrders,
+    private readonly records: Records,
+    private readonly log: Log,
+  ) {
+    const { conduct, size } = orders;
+    this.record = this.firstRecord();
+    this.output = new Output(size, conduct.ringBytes, conduct.historyLines);
+    this.activity = new Activity(conduct, now());
+    this.hooks = new Hooks(orders, log);
+    try {
+      if (conduct.record)
+        this.recorder = new Recorder(conduct.record, size, orders.env, (message) => this.warn(message));
+      this.program = new Program(orders, conduct, this.output, {
+        started: () => this.save(),
+        ended: (code, reason) => this.end(code, reason),
+      });
+    } catch (error) {
+      records.remove(orders.id);
+      throw error;
+    }
+    this.audience = new Audience(this.output, this.input, {
+      setPaused: (paused) => this.program.setPaused(paused),
+      resize: (newSize) => {
+        this.program.resize(newSize);
+        this.recorder?.resize(newSize);
+      },
+    });
+    this.connectParts();
+    if (orders.attaching) this.audience.awaitStarter();
+    if (conduct.maxTimeMs !== undefined) after(conduct.maxTimeMs, () => this.stop('max-time'));
+    this.save();
+    this.classify();
+    this.watchLinger();
+  }
+
+  status(): SessionStatus {
+    const recorded = { ...this.records.statusOf(this.record), clients: this.audience.clients };
+    if (this.record.ending) return recorded;
+    this.classify();
+    const since = (time: number): number => Math.round(now() - time);
+    const { state, stateSince, lastOutputAt } = this.activity;
+    return {
+      ...recorded,
+      ...this.output.screen.size,
+      state,
+      stateMs: since(stateSince),
+      idleMs: since(lastOutputAt),
+      ageMs: since(this.startedAt),
+      cwd: directoryOf(this.program.foregroundPid ?? this.program.pid) ?? recorded.cwd,
+      foreground: this.program.foreground,
+    };
+  }
+
+  async until(idle: boolean, signal: AbortSignal): Promise<void> {
+    this.classify();
+    while (!this.record.ending && !(idle && this.activity.resting)) await once(this.events, 'change', { signal });
+  }
+
+  rename(name: string): void {
+    this.records.write({ ...this.record, name });
+    this.record.name = name;
+  }
+
+  async kill(): Promise<void> {
+    await this.stop('killed');
+    await this.until(false, new AbortController().signal);
+  }
+
+  maintain(): void {
+    if (!this.record.ending && (this.unsaved || !this.records.has(this.record.id))) this.save();
+  }
+
+  /** Written before the program starts, so that no program ever runs without a record that leads to it. */
+  private firstRecord(): SessionRecord {
+    const { id, name, shown, cwd, size } = this.orders;
+    const { id: bundle, version } = ownBuild();
+    const keeper = { pid: process.pid, birthmark: birthmarkOf(process.pid) ?? '' };
+    const record = {
+      format: 1 as const,
+      id,
+      name,
+      keeper,
+      bundle,
+      version,
+      createdAt: Date.now(),
+      pid: 0,
+      command: shown,
+      cwd,
+      size,
+      restarts: 0,
+    };
+    try {
+      this.records.write(record);
+    } catch (error) {
+      throw new HawserError(`cannot write the session's record in ${this.orders.dir}: ${causeOf(error)}`);
+    }
+    return record;
+  }
+
+  private connectParts(): void {
+    this.output.onBatch = (bytes, queries) => {
+      this.audience.show(queries);
+      this.recorder?.output(bytes);
+      this.activity.record(now(), bytes.length);
+      if (this.classifySoon) return;
+      this.classifySoon = true;
+      this.cancelClassify();
+      this.cancelClassify = after(CLASSIFY_MS, () => this.classify());
+    };
+    this.audience.onChange = () => this.watchLinger();
+    this.audience.onEndSeen = () => {
+      this.records.hide(this.record.id, this.audience.anyoneOwed);
+      this.record.hidden = true;
+    };
+  }
+
+  private classify(): void {
+    this.cancelClassify();
+    this.classifySoon = false;
+    if (this.record.ending) return;
+    const wasIdle = this.activity.state === 'idle';
+    const nextAt = this.activity.advance(now());
+    if (nextAt !== undefined) this.cancelClassify = after(nextAt - now() + 1, () => this.classify());
+    if (!this.activity.resting) return;
+    this.events.emit('change');
+    const { onIdle } = this.orders.conduct;
+    if (!wasIdle && onIdle) this.hooks.run('idle', onIdle, this.status(), 'idle', this.program.privateFd);
+  }
+
+  private watchLinger(): void {
+    const { lingerMs } = this.orders.conduct;
+    if (lingerMs === undefined) return;
+    if (this.audience.clients > 0) {
+      this.cancelLinger?.();
+      this.cancelLinger = undefined;
+    } else if (!this.audience.awaitsStarter) {
+      this.cancelLinger ??= after(lingerMs, () => this.stop('linger'));
+    }
+  }
+
+  private async stop(reason: EndReason): Promise<void> {
+    if (this.record.ending) return this.program.settled();
+    this.audience.release();
+    await this.program.stop(reason);
+  }
+
+  private warn(message: string): void {
+    this.log.warn(`${this.record.name}: ${message}`);
+    setImmediate(() => this.output.append(Buffer.from(`\r\n[hawser: ${message}]\r\n`)));
+  }
+
+  private save(): void {
+    Object.assign(this.record, {
+      pid: this.program.pid,
+      restarts: this.program.restarts,
+      size: this.output.screen.size,
+    });
+    this.unsaved = true;
+    attempt(() => {
+      if (this.record.ending) this.records.writeRemains(this.record.id, this.output.remains());
+      this.records.write(this.record);
+      this.unsaved = false;
+    });
+  }
+
+  private end(code: number, reason: EndReason): void {
+    this.record.ending = { at: Date.now(), code };
+    this.recorder?.close();
+    this.save();
+    this.audience.end(code);
+    this.log.info(`${this.record.name} ended with ${code} (${reason})`);
+    const { onExit } = this.orders.conduct;
+    if (onExit) this.hooks.run('exit', onExit, this.status(), reason);
+    this.events.emit('change');
+    this.events.emit('end', reason);
+  }
+
+  private async afterEnd(): Promise<number> {
+    const [reason] = await once(this.events, 'end');
+    await this.program.settled();
+    // With a full disk the ending exists only here.
+    if (this.unsaved) return KEPT_AFTER_END_MS;
+    return reason === 'killed' || this.audience.terminals.length > 0 ? 0 : AFTERLIFE_MS;
+  }
+}

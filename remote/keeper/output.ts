@@ -1,0 +1,108 @@
+import { now } from '../../src/clock';
+import { ignore } from '../../src/errors';
+import { type Painting, paint } from '../../src/screen/paint';
+import { type Query, Screen } from '../../src/screen/screen';
+import type { Size } from '../../src/wire/terminal';
+import type { Remains } from '../state/records';
+import { Ring } from './ring';
+
+/** An echo or a prompt is smaller than this, and goes out at once. */
+const PROMPT_BYTES = 1024;
+/** Under load, reads are joined for this long, because each frame costs four processes a wake-up. */
+const JOIN_MS = 2;
+const MAX_BATCH_BYTES = 128 * 1024;
+/** A burst leaves a backlog and garbage. Both are cleared once the program has been quiet this long. */
+const QUIET_MS = 1000;
+const BURST_BYTES = 64 * 1024;
+
+/** All that a program has written: numbered in the ring, and rendered by the screen model. */
+export class Output {
+  private batchTimer: NodeJS.Timeout | undefined;
+  private quietTimer: NodeJS.Timeout | undefined;
+  private publishedAt = 0;
+  private tidiedOffset = 0;
+  readonly ring: Ring;
+  readonly screen: Screen;
+  /** Clients may read the ring up to here. */
+  end: number;
+  /** A batch is cut short at this size, so that a slow client is never far behind. */
+  batchBytes = MAX_BATCH_BYTES;
+  onBatch: (bytes: Buffer, queries: Query[]) => void = ignore;
+
+  constructor(
+    size: Size,
+    ringBytes: number,
+    private readonly historyLines: number,
+    start = 0,
+  ) {
+    this.ring = new Ring(ringBytes, start);
+    this.screen = new Screen(size, historyLines);
+    this.end = start;
+  }
+
+  static from({ painting, ring, ringStart }: Remains, size: Size, historyLines: number): Output {
+    const output = new Output(size, Math.max(1, ring.length), historyLines, ringStart);
+    output.ring.append(ring);
+    output.end = output.ring.end;
+    output.screen.write(painting);
+    return output;
+  }
+
+  /** The most that one read may bring. A batch and a read together must fit the ring with room to spare. */
+  get readBytes(): number {
+    return Math.min(16 * 1024, this.ring.capacity >> 2);
+  }
+
+  append(bytes: Buffer): void {
+    this.ring.append(bytes);
+    const waiting = this.ring.end - this.end;
+    const full = waiting >= Math.min(this.batchBytes, MAX_BATCH_BYTES, this.ring.capacity >> 2);
+    if (
+      full ||
+      (waiting < PROMPT_BYTES && !this.batchTimer && (waiting < 16 || now() - this.publishedAt > JOIN_MS / 8))
+    ) {
+      this.publish();
+    } else {
+      this.batchTimer ??= setTimeout(() => this.publish(), JOIN_MS);
+    }
+  }
+
+  publish(): void {
+    clearTimeout(this.batchTimer);
+    this.batchTimer = undefined;
+    if (this.end === this.ring.end) return;
+    const bytes = this.ring.slice(this.end, this.ring.end);
+    this.end = this.ring.end;
+    this.onBatch(bytes, this.screen.write(bytes));
+    this.publishedAt = now();
+    this.screen.digest();
+    if (this.end - this.tidiedOffset < BURST_BYTES) return;
+    this.quietTimer ??= setTimeout(() => this.tidy(), QUIET_MS).unref();
+    this.quietTimer.refresh();
+  }
+
+  /** Draws the session for a terminal of `size`, and ends where the live stream will continue. */
+  paint(what: Painting, size = this.screen.size): Buffer {
+    let screen = this.screen;
+    if (size.cols !== screen.size.cols || size.rows !== screen.size.rows) {
+      screen = new Screen(screen.size, this.historyLines);
+      screen.write(this.paint(what));
+      screen.resize(size);
+    }
+    return Buffer.concat([Buffer.from(paint(screen.emulator, what)), this.screen.unfinished]);
+  }
+
+  remains(): Remains {
+    return {
+      painting: this.paint('history'),
+      ring: this.ring.slice(this.ring.start, this.end),
+      ringStart: this.ring.start,
+    };
+  }
+
+  private tidy(): void {
+    this.tidiedOffset = this.end;
+    this.screen.catchUp();
+    globalThis.gc?.();
+  }
+}

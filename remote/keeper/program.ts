@@ -1,0 +1,134 @@
+import { after, backoffMs, now } from '../../src/clock';
+import { ignore } from '../../src/errors';
+import { formatDuration } from '../../src/text/units';
+import type { Conduct } from '../../src/wire/session';
+import type { Size } from '../../src/wire/terminal';
+import { commandLineOf, processOf, sessionOf } from '../state/processes';
+import type { Output } from './output';
+import { type Command, Pty } from './pty';
+import { type Leader, terminate } from './termination';
+
+/** A run this long shows that the program works, so the next restart is quick again. */
+const HEALTHY_RUN_MS = 60_000;
+
+/** How the supervisor starts a login shell is of no interest in a listing. */
+const LOGIN_ARGUMENTS = /(?<=^\S+sh)( --posix)? -l( -C .*)?$/;
+
+export type EndReason = 'exit' | 'killed' | 'max-time' | 'linger';
+
+export interface ProgramEvents {
+  started(): void;
+  ended(code: number, reason: EndReason): void;
+}
+
+/** The session's program through all its runs: starts it, starts it again on failure, and ends it. */
+export class Program {
+  private pty: Pty;
+  private leader: Leader;
+  private startedAt = now();
+  private failures = 0;
+  private paused = false;
+  private stopping: { reason: EndReason; done: Promise<void> } | undefined;
+  private abandonRestart: (() => void) | undefined;
+  restarts = 0;
+
+  constructor(
+    private readonly command: Command,
+    private readonly conduct: Conduct,
+    private readonly output: Output,
+    private readonly events: ProgramEvents,
+  ) {
+    [this.pty, this.leader] = this.spawn();
+  }
+
+  get pid(): number {
+    return this.pty.pid;
+  }
+
+  /** A descriptor that other children must not inherit. */
+  get privateFd(): number | undefined {
+    return this.pty.running ? this.pty.fd : undefined;
+  }
+
+  /** The pid of the job that has the terminal. */
+  get foregroundPid(): number | undefined {
+    const group = this.pty.running ? processOf(this.pid)?.foregroundGroup : undefined;
+    return group && group > 0 ? group : undefined;
+  }
+
+  get foreground(): string {
+    const pid = this.foregroundPid;
+    return pid === undefined ? '' : commandLineOf(pid).replace(LOGIN_ARGUMENTS, '').slice(0, 200);
+  }
+
+  write(bytes: Buffer): number {
+    // Keys typed between two runs wait for the next.
+    return this.abandonRestart ? 0 : this.pty.write(bytes);
+  }
+
+  resize(size: Size): void {
+    this.pty.resize(size);
+  }
+
+  setPaused(paused: boolean): void {
+    this.paused = paused;
+    this.pty.setPaused(paused);
+  }
+
+  /** Resolves when the session's processes are gone. */
+  stop(reason: EndReason): Promise<void> {
+    this.stopping ??= { reason, done: terminate(this.leader, this.conduct.killProcessGroup) };
+    this.abandonRestart?.();
+    return this.stopping.done;
+  }
+
+  /** Resolves when nothing that `stop` began is left to do. */
+  async settled(): Promise<void> {
+    await this.stopping?.done;
+  }
+
+  private spawn(): [Pty, Leader] {
+    const pty = new Pty(this.command, this.output.screen.size, this.output.readBytes, {
+      output: (bytes) => this.output.append(bytes),
+      exit: (code) => this.exited(code),
+    });
+    pty.setPaused(this.paused);
+    this.startedAt = now();
+    return [pty, { pid: pty.pid, started: processOf(pty.pid)?.started, session: sessionOf(pty.pid, pty.path) }];
+  }
+
+  private exited(code: number): void {
+    if (code === 0 || this.stopping || this.restarts >= this.conduct.restarts) {
+      this.finish(code);
+      return;
+    }
+    if (now() - this.startedAt > HEALTHY_RUN_MS) this.failures = 0;
+    const delayMs = backoffMs(this.failures++, 1000, 30_000, 1);
+    this.output.append(Buffer.from(`\r\n[hawser: exit code ${code}; restarting in ${formatDuration(delayMs)}]\r\n`));
+    // What the failed run left behind would hold its ports and locks against the next.
+    terminate(this.leader, this.conduct.killProcessGroup).catch(ignore);
+    const cancel = after(delayMs, () => this.restart(code));
+    this.abandonRestart = () => {
+      cancel();
+      this.finish(code);
+    };
+  }
+
+  private restart(lastCode: number): void {
+    try {
+      [this.pty, this.leader] = this.spawn();
+    } catch {
+      this.finish(lastCode);
+      return;
+    }
+    this.abandonRestart = undefined;
+    this.restarts++;
+    this.events.started();
+  }
+
+  private finish(code: number): void {
+    this.abandonRestart = undefined;
+    this.output.publish();
+    this.events.ended(code, this.stopping?.reason ?? 'exit');
+  }
+}

@@ -1,0 +1,23 @@
+import type { SessionStatus } from '../../src/wire/session';
+import type { Audience } from './audience';
+import type { Input } from './input';
+import type { Output } from './output';
+
+/** What a keeper serves: a running program, or what an ended one left behind. */
+export interface Session {
+  readonly output: Output;
+  readonly input: Input;
+  readonly audience: Audience;
+  /** Resolves once nothing would be lost if the keeper left. The value is how long it should stay all the same. */
+  readonly dispensable: Promise<number>;
+  status(): SessionStatus;
+  /** Resolves when the session has ended or, with `idle`, is idle. */
+  until(idle: boolean, signal: AbortSignal): Promise<void>;
+  rename(name: string): void;
+  kill(): Promise<void>;
+  /** Puts back files that were deleted. */
+  maintain(): void;
+}
+
+/** After an end that nobody saw, a script is likely to ask for the status or the screen next. */
+export const AFTERLIFE_MS = 5000;

@@ -1,0 +1,28 @@
+// Run by the laptop over an SSH exec channel: makes sure of the supervisor, then joins stdio to its socket.
+import { connectSocket } from '../../src/daemon/sockets';
+import { ensureSupervisor } from '../../src/daemon/supervisor';
+import { causeOf } from '../../src/errors';
+import { Places } from '../../src/state/paths';
+import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
+
+const [mark, start] = process.argv.slice(2);
+
+function tell(...words: string[]): void {
+  process.stdout.write(`\n${mark} ${words.join(' ').replaceAll('\n', ' ')}\n`);
+}
+
+async function relay(): Promise<void> {
+  const places = new Places();
+  const path = places.socket(SUPERVISOR_SOCKET);
+  await ensureSupervisor(places, path, start === 'start');
+  const socket = await connectSocket(path);
+  tell('ready');
+  for (const stream of [socket, process.stdin, process.stdout]) stream.on('error', () => process.exit(1));
+  process.stdin.once('end', () => process.exit(0)).pipe(socket);
+  socket.once('end', () => process.stdout.write('', () => process.exit(0))).pipe(process.stdout, { end: false });
+}
+
+relay().catch((error) => {
+  tell('failed', causeOf(error));
+  process.exitCode = 1;
+});

@@ -1,0 +1,86 @@
+import { lstatSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { isListening } from '../../src/daemon/sockets';
+import { attempt } from '../../src/errors';
+import { Build, MANIFEST_FILE, ownBuild, supersedes } from '../../src/state/build';
+import { bundlesDir } from '../../src/state/bundles';
+import { namesIn, readJson, readText, remove, writeWhole } from '../../src/state/files';
+import { Places } from '../../src/state/paths';
+import * as courier from '../../src/wire/courier';
+import type { Leftover } from '../../src/wire/supervisor';
+import { askAll } from '../state/peers';
+import { allProcesses, commandLineOf } from '../state/processes';
+import { Records } from '../state/records';
+import type { Sessions } from './sessions';
+
+/** A newer bundle or a draft this young is probably being installed right now. */
+const INSTALLING_MS = 3_600_000;
+const IN_USE_FILE = 'bundle-in-use';
+
+function ageMs(path: string): number {
+  return Date.now() - (attempt(() => lstatSync(path).mtimeMs) ?? Date.now());
+}
+
+/** Tells the supervisors of other machines that share this home to leave this bundle alone. */
+export function claimBundle(places: Places): void {
+  attempt(() => writeWhole(join(places.dir, IN_USE_FILE), ownBuild().id));
+}
+
+function unusedBundles(places: Places): string[] {
+  const others = namesIn(bundlesDir()).filter((name) => name !== ownBuild().id);
+  if (others.length === 0) return [];
+  const root = dirname(places.dir);
+  const claimed = namesIn(root)
+    .filter((name) => name.startsWith('@'))
+    .flatMap((machine) => [
+      readText(join(root, machine, IN_USE_FILE)),
+      ...new Records(new Places(join(root, machine))).all().flatMap(({ ending, bundle }) => (ending ? [] : [bundle])),
+    ]);
+  const running = allProcesses().map(({ pid }) => commandLineOf(pid));
+  return others.filter((name) => {
+    const path = join(bundlesDir(), name);
+    const build = readJson(join(path, MANIFEST_FILE), Build);
+    const arriving = !build || name !== build.id || supersedes(build, ownBuild());
+    if (arriving && ageMs(path) < INSTALLING_MS) return false;
+    return !claimed.includes(name) && !running.some((line) => line.includes(`${path}/`));
+  });
+}
+
+async function deadSockets({ socketDir }: Places): Promise<string[]> {
+  const names = namesIn(socketDir).filter((name) => /^[^.].*\.(sock|agent)$/.test(name) && !/^(tunnel|ctl)/.test(name));
+  const listening = await Promise.all(names.map((name) => isListening(join(socketDir, name))));
+  return names.filter((_, index) => !listening[index]);
+}
+
+/** Removes what nothing can need any more. Runs by itself. */
+export async function sweep(places: Places, sessions: Sessions): Promise<void> {
+  sessions.current();
+  for (const name of unusedBundles(places)) remove(join(bundlesDir(), name));
+  for (const name of await deadSockets(places)) remove(places.socket(name));
+}
+
+/** What `hawser clean` finds, and with `force` removes. It never touches a running session. */
+export async function clean(
+  places: Places,
+  sessions: Sessions,
+  olderThanMs: number,
+  force: boolean,
+): Promise<Leftover[]> {
+  const ended = sessions.current().filter(({ ending }) => ending && Date.now() - ending.at >= olderThanMs);
+  const logs = namesIn(join(places.dir, 'logs'), '.1').filter(
+    (name) => ageMs(join(places.dir, 'logs', name)) >= olderThanMs,
+  );
+  const leftovers = [
+    ...ended.filter(({ hidden }) => !hidden).map(({ name }) => ({ kind: 'ended session', name })),
+    ...(await deadSockets(places)).map((name) => ({ kind: 'dead socket', name })),
+    ...unusedBundles(places).map((name) => ({ kind: 'unused version', name })),
+    ...logs.map((name) => ({ kind: 'old log', name })),
+  ];
+  const away = await askAll(places.socketDir, 'courier', courier.release, { awayMs: olderThanMs, dryRun: !force });
+  leftovers.push(...away.flatMap(({ released }) => (released ? [{ kind: 'abandoned courier', name: released }] : [])));
+  if (!force) return leftovers;
+  for (const { id } of ended) new Records(places).remove(id);
+  for (const name of logs) remove(join(places.dir, 'logs', name));
+  await sweep(places, sessions);
+  return leftovers;
+}

@@ -1,0 +1,155 @@
+import type { Duplex } from 'node:stream';
+import { deferred } from '../../src/clock';
+import { launch } from '../../src/daemon/launch';
+import { connectSocket, OwnedSocket } from '../../src/daemon/sockets';
+import { attempt, causeOf } from '../../src/errors';
+import { ownBuild } from '../../src/state/build';
+import { randomId } from '../../src/state/ids';
+import type { Log } from '../../src/state/log';
+import type { Places } from '../../src/state/paths';
+import { Mux } from '../../src/stream/mux';
+import { splice } from '../../src/stream/splice';
+import { type Route, route, serve, streamRoute } from '../../src/wire/calls';
+import * as courier from '../../src/wire/courier';
+import * as supervisor from '../../src/wire/supervisor';
+import { askAll } from '../state/peers';
+import { examine } from './findings';
+import { claimBundle, clean, sweep } from './housekeeping';
+import { Sessions } from './sessions';
+import { writeShims } from './shims';
+
+const SWEEP_MS = 10 * 60_000;
+/** Time for the last replies to leave. */
+const PARTING_MS = 100;
+/** sshd can hold the channel of a vanished laptop open for hours. A living tunnel pings far more often than this. */
+const SILENT_CARRIER_MS = 30 * 60_000;
+
+/** Creates, lists and finds one user's sessions on one host. It holds nothing that a restart would lose. */
+export class Supervisor {
+  private readonly sessions: Sessions;
+  private readonly routes: Route[];
+  private readonly farewells = new Set<() => void>();
+  private socket: OwnedSocket | undefined;
+
+  constructor(
+    private readonly places: Places,
+    private readonly warnings: string[],
+    private readonly log: Log,
+  ) {
+    this.sessions = new Sessions(places);
+    this.routes = [...this.connectionRoutes(), ...this.sessionRoutes(), ...this.hostRoutes()];
+  }
+
+  /** Returns false if another supervisor already has the socket. */
+  async listen(path: string): Promise<boolean> {
+    this.socket = await OwnedSocket.claim(path, (connection) => serve(connection, this.routes));
+    if (!this.socket) return false;
+    this.socket.onLost = () => process.exit(0);
+    process.on('exit', () => this.socket?.close());
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => process.exit(0));
+    claimBundle(this.places);
+    attempt(() => writeShims(this.places));
+    setInterval(() => this.sweep(), SWEEP_MS);
+    setTimeout(() => this.sweep(), 500);
+    this.log.info(`supervisor ${ownBuild().version} (${ownBuild().id}) listens`);
+    return true;
+  }
+
+  private sweep(): void {
+    sweep(this.places, this.sessions).catch((error) => this.log.warn(`housekeeping failed: ${causeOf(error)}`));
+  }
+
+  private identity(): supervisor.Identity {
+    const { socketDir, socketDirIsStable: stable } = this.places;
+    return {
+      build: ownBuild(),
+      pid: process.pid,
+      capabilities: ['couriers'],
+      socketDir,
+      stable,
+      warnings: this.warnings,
+    };
+  }
+
+  private carry(connection: Duplex): void {
+    const silence = setTimeout(() => connection.destroy(), SILENT_CARRIER_MS);
+    new Mux(connection, 'acceptor', (channel) => serve(channel, this.routes));
+    connection.on('data', () => silence.refresh()).once('close', () => clearTimeout(silence));
+  }
+
+  private connectionRoutes(): Route[] {
+    return [
+      route(supervisor.hello, () => this.identity()),
+      streamRoute(supervisor.carry, (_, accept) => this.carry(accept(this.identity()))),
+      streamRoute(supervisor.reach, async ({ socket }, accept) => {
+        const target = await connectSocket(this.places.socket(socket));
+        splice(accept({}), target);
+      }),
+      route(supervisor.farewell, async (_, { signal }) => {
+        const { promise, resolve } = deferred<void>();
+        this.farewells.add(resolve);
+        signal.addEventListener('abort', () => this.farewells.delete(resolve));
+        await promise;
+        return {};
+      }),
+    ];
+  }
+
+  private sessionRoutes(): Route[] {
+    const { sessions, warnings } = this;
+    return [
+      route(supervisor.list, async () => ({ sessions: await sessions.list() })),
+      route(supervisor.status, ({ session }) => sessions.status(session)),
+      route(supervisor.find, async ({ session, attaching }) => ({
+        ...(await sessions.find(session, attaching)),
+        warnings: [],
+      })),
+      route(supervisor.create, async ({ session, reuse }) => ({
+        ...(await sessions.create(session, reuse)),
+        warnings,
+      })),
+      route(supervisor.rename, ({ id, name }) => sessions.rename(id, name).then(() => ({}))),
+      route(supervisor.kill, async ({ id }) => {
+        await sessions.kill(id);
+        setTimeout(() => this.sweep(), 500);
+        return {};
+      }),
+    ];
+  }
+
+  private hostRoutes(): Route[] {
+    const { places, sessions } = this;
+    return [
+      route(supervisor.courier, async () => {
+        const socket = `courier-${randomId(6)}.sock`;
+        await launch('courier', { orders: { dir: places.dir, socket } });
+        return { socket };
+      }),
+      route(supervisor.offers, async () => {
+        const answers = await askAll(places.socketDir, 'offer', courier.describe, {});
+        return { offers: answers.flatMap(({ offer }) => offer ?? []) };
+      }),
+      route(supervisor.examine, async () => ({
+        findings: await examine(places, await sessions.list(), this.warnings),
+      })),
+      route(supervisor.clean, async ({ olderThanMs, force }) => ({
+        leftovers: await clean(places, sessions, olderThanMs, force),
+      })),
+      route(supervisor.stop, async (request) => {
+        if ((request.pid ?? process.pid) === process.pid) await this.stop(request.sessions);
+        return {};
+      }),
+    ];
+  }
+
+  private async stop(withSessions: boolean): Promise<void> {
+    if (withSessions) {
+      await this.sessions.killAll();
+      await askAll(this.places.socketDir, 'courier', courier.release, {});
+      for (const tell of this.farewells) tell();
+    }
+    this.log.info(withSessions ? 'supervisor stopped with its sessions' : 'supervisor makes way for a newer one');
+    this.socket?.close();
+    setTimeout(() => process.exit(0), PARTING_MS);
+  }
+}
