@@ -1,0 +1,66 @@
+// Each script only passes the words to `hawser complete`, so none needs changing when a command does.
+import type { SHELLS } from './system-commands';
+
+const SCRIPTS: Record<(typeof SHELLS)[number], string> = {
+  bash: `_hawser() {
+  # bash splits words at colons, so the line is split again here.
+  local line=\${COMP_LINE:0:COMP_POINT} words candidate
+  read -ra words <<<"$line"
+  [[ $line != *' ' ]] || words+=('')
+  local typed=\${words[\${#words[@]}-1]}
+  local kept=\${typed%"\${2-\${COMP_WORDS[COMP_CWORD]#:}}"}
+  COMPREPLY=()
+  while IFS= read -r candidate; do
+    case $candidate in
+      :files) compopt -o default 2>/dev/null; return 0 ;;
+      *:) compopt -o nospace 2>/dev/null ;;
+    esac
+    COMPREPLY+=("\${candidate#"$kept"}")
+  done < <(hawser complete -- "\${words[@]:1}" 2>/dev/null)
+}
+complete -F _hawser hawser
+`,
+  zsh: `#compdef hawser
+_hawser() {
+  local -a found
+  found=(\${(f)"$(hawser complete -- "\${(@)words[2,CURRENT]}" 2>/dev/null)"})
+  if [[ $found[1] == :files ]]; then
+    _files
+  else
+    compadd -S '' -- \${(M)found:#*:}
+    compadd -- \${found:#*:}
+  fi
+}
+if [[ $funcstack[1] == _hawser ]]; then _hawser "$@"; else compdef _hawser hawser; fi
+`,
+  fish: `function __hawser_complete
+    set -l typed (commandline -ct)
+    set -l found (hawser complete -- (commandline -opc)[2..-1] "$typed" 2>/dev/null)
+    if test "$found[1]" = :files
+        __fish_complete_path "$typed"
+    else
+        string join \\n -- $found
+    end
+end
+complete -c hawser -f -a '(__hawser_complete)'
+`,
+  elvish: `set edit:completion:arg-completer[hawser] = {|@words|
+  hawser complete -- $@words[1..] 2>/dev/null | each {|candidate|
+    if (eq $candidate :files) { edit:complete-filename $words[-1] } else { put $candidate }
+  }
+}
+`,
+  powershell: `Register-ArgumentCompleter -Native -CommandName hawser -ScriptBlock {
+  param($typed, $ast, $cursor)
+  $words = @($ast.CommandElements | Select-Object -Skip 1 | Where-Object { $_.Extent.EndOffset -lt $cursor } | ForEach-Object { "$_" })
+  & hawser complete '--' @words "$typed" 2>$null | Where-Object { $_ -ne ':files' } | ForEach-Object {
+    [System.Management.Automation.CompletionResult]::new($_, $_, 'ParameterValue', $_)
+  }
+}
+`,
+};
+
+export function printScript(shell: string): number {
+  process.stdout.write(Object.entries(SCRIPTS).find(([name]) => name === shell)?.[1] ?? '');
+  return 0;
+}

@@ -1,0 +1,77 @@
+// Options that several commands share.
+import { type Command, Option } from 'commander';
+import { CLASSIFIERS, MAX_COLS, MAX_ROWS, RING_BYTES, TRANSPORTS } from '../src/config/limits';
+import { detachKeyOf } from '../src/text/keys';
+import { bytes, checked, duration, restartPolicy, seconds, several, variable, whole } from './values';
+
+const DAY_MS = 86_400_000;
+
+export function sshOptions(command: Command): Command {
+  return command
+    .optionsGroup('SSH options:')
+    .option('-o, --ssh-option <K=V>', 'an option as for ssh -o (repeatable)', several)
+    .option('-F, --ssh-config <FILE>', 'the ssh_config to read (also HAWSER_SSH_CONFIG)')
+    .addOption(new Option('--transport <KIND>', 'which SSH client to use').choices(TRANSPORTS))
+    .option('--socks-proxy <URL>', 'reach the host through a SOCKS proxy');
+}
+
+export function attachOptions(command: Command): Command {
+  return command
+    .optionsGroup('While attached:')
+    .option('-A, --forward-agent', 'let the session use your SSH agent (the default)')
+    .option('--no-forward-agent', 'refuse it')
+    .option('-O, --forward-open', 'let the session open URLs in your browser (the default)')
+    .option('--no-forward-open', 'refuse it')
+    .option('--forward-clipboard', 'let the session write to your clipboard (the default)')
+    .option('--no-forward-clipboard', 'refuse it')
+    .option('--forward-ports', 'let the session ask for forwards (the default)')
+    .option('--no-forward-ports', 'refuse it')
+    .option('--no-oauth-redirect', 'do not tunnel the port that a login redirects to')
+    .option('--oauth-timeout <S>', 'how long that port waits for the browser', seconds)
+    .option('--no-escape', 'turn the ~ escapes off')
+    .option('--no-redraw', 'show only new output, without history and screen')
+    .option('--detach-key <KEY>', 'one key that detaches, such as C-]', checked(detachKeyOf));
+}
+
+export function newOptions(command: Command): Command {
+  return command
+    .option('-c, --command <CMD>', 'run a shell command instead of a login shell')
+    .option('-d, --detach', 'do not attach; print the target')
+    .option('-w, --wait', 'keep trying while the host is unreachable')
+    .option('--cwd <DIR>', 'start here instead of in the home directory')
+    .option('-e, --env <K=V>', 'set a variable (repeatable)', variable)
+    .option('--cols <N>', 'width until a terminal attaches', whole(1, MAX_COLS))
+    .option('--rows <N>', 'height until a terminal attaches', whole(1, MAX_ROWS))
+    .option(
+      '--ring-buffer-size <BYTES>',
+      'output kept for clients that are away',
+      bytes(RING_BYTES.min, RING_BYTES.max),
+    )
+    .addOption(new Option('--classifier <NAME>', 'how the state is judged').choices(CLASSIFIERS))
+    .option('--idle-threshold-ms <MS>', 'silence that makes the session idle', whole(0, DAY_MS))
+    .option('--debounce-ms <MS>', 'how long any other state must last', whole(0, DAY_MS))
+    .option('--kill-process-group', 'kill ends every process of the session (the default)')
+    .option('--no-kill-process-group', 'kill ends only the first process')
+    .option('--linger <TIME>', 'end the session after so long with no client', duration)
+    .option('--max-time <TIME>', 'end the session after so long', duration)
+    .option('--restart <POLICY>', 'on-failure[:N] starts a failed program again', restartPolicy)
+    .option('--on-exit <CMD>', 'run this on the host when the session ends')
+    .option('--on-idle <CMD>', 'run this on the host whenever it goes idle')
+    .option('--worktree <BRANCH>', 'start in a git worktree of --cwd, made or reused')
+    .option('--record <FILE>', 'record the output on the host as asciicast v2');
+}
+
+export function jsonOption(command: Command): Command {
+  return command.option('--json', 'print JSON');
+}
+
+/** Where commander's name for an option is not the config key's. */
+const NEGATED = { escape: 'noEscape', redraw: 'noRedraw', serverStart: 'noServerStart' };
+
+/** The options of a command and of the program. A `--no-` option that was not given must not override the config. */
+export function flagsOf<Flags>(command: Command): Flags {
+  const all = command.optsWithGlobals();
+  if (command.getOptionValueSource('oauthRedirect') === 'default') all.oauthRedirect = undefined;
+  for (const [name, key] of Object.entries(NEGATED)) if (all[name] === false) all[key] = true;
+  return Object.assign(Object.create(null), all, { sshOptions: all.sshOption });
+}

@@ -1,0 +1,131 @@
+// Commands that have one end on the laptop and one inside a session. Where they run decides which end they are.
+import { Option } from 'commander';
+import type { TransferFlags } from '../local/commands/transfer';
+import type { Definition, Invocation } from './define';
+import { attachOptions, newOptions, sshOptions } from './options';
+import { duration, several, whole } from './values';
+
+const insideSession = Boolean(process.env.HAWSER_SOCK);
+
+async function transfer(role: 'send' | 'receive', call: Invocation): Promise<number> {
+  const flags = call.flags<TransferFlags>();
+  if (!insideSession || (flags.session ?? flags.to ?? flags.from) !== undefined) {
+    const { send, receive } = await import('../local/commands/transfer');
+    return role === 'send' ? send(call.rest(0), flags) : receive(call.optional(0), flags);
+  }
+  const [{ sendTask, receiveTask }, { awaitPartner }] = await Promise.all([
+    import('../src/transfer/task'),
+    import('../remote/inside/transfer'),
+  ]);
+  return awaitPartner(
+    role === 'send' ? sendTask(call.rest(0), flags) : receiveTask(call.optional(0), flags),
+    flags.timeout,
+  );
+}
+
+async function forward(side: 'local' | 'remote', call: Invocation): Promise<number> {
+  const [target, spec] =
+    call.optional(1) === undefined ? [undefined, call.required(0)] : [call.required(0), call.required(1)];
+  if (insideSession && target === undefined) return (await import('../remote/inside/forward')).forward(side, spec);
+  return (await import('../local/commands/forward')).forward(side, target, spec, call.flags());
+}
+
+const SPEC = 'SPEC is PORT, LISTEN:TARGET or LISTEN:HOST:PORT, with a socket path for any port';
+const TIMEOUT = 'give up after so long without the partner or the network';
+
+export const TOOL_COMMANDS: Definition[] = [
+  {
+    usage: 'send [PATH...]',
+    about: 'Offer files to a receive, or put them into a directory on a host',
+    options: [
+      (command) =>
+        command
+          .option('-r, --recursive', 'send directories')
+          .option('--stdin', 'send a pipe (also PATH -)')
+          .option('--session <TARGET>', 'the session in which the receive waits')
+          .option('--to <HOST:DIR>', 'no partner: put them into this directory')
+          .option('--overwrite', 'with --to, replace files that differ')
+          .option('--timeout <S>', TIMEOUT, duration),
+      sshOptions,
+    ],
+    examples: [
+      'hawser send -r photos --to devbox:inbox',
+      'hawser send report.pdf      # and hawser receive at the other end',
+      'tar c src | hawser send -',
+    ],
+    run: (c) => transfer('send', c),
+  },
+  {
+    usage: 'receive [DIR]',
+    about: 'Take what a send offers, or fetch a path from a host',
+    options: [
+      (command) =>
+        command
+          .option('--stdout', 'write to a pipe (also DIR -)')
+          .option('--session <TARGET>', 'the session in which the send waits')
+          .option('--from <HOST:PATH>', 'no partner: fetch this path')
+          .option('-r, --recursive', 'with --from, fetch a directory')
+          .option('--overwrite', 'replace files that differ')
+          .option('--timeout <S>', TIMEOUT, duration),
+      sshOptions,
+    ],
+    examples: ['hawser receive ~/Downloads', 'hawser receive -r --from devbox:build/out .', 'hawser receive - | tar x'],
+    run: (c) => transfer('receive', c),
+  },
+  {
+    usage: 'lf <TARGET|SPEC> [SPEC]',
+    aliases: ['local-forward'],
+    about: 'The laptop listens and reaches the host, like ssh -L',
+    options: [(command) => command.usage('[options] [TARGET] SPEC').addHelpText('after', `\n${SPEC}.`), sshOptions],
+    examples: ['hawser lf devbox 3000', 'hawser lf devbox 5433:db:5432', 'hawser lf 8080:3000      # inside a session'],
+    run: (c) => forward('local', c),
+  },
+  {
+    usage: 'rf <TARGET|SPEC> [SPEC]',
+    aliases: ['remote-forward'],
+    about: 'The host listens and reaches the laptop, like ssh -R',
+    options: [(command) => command.usage('[options] [TARGET] SPEC').addHelpText('after', `\n${SPEC}.`), sshOptions],
+    examples: ['hawser rf devbox 11434', 'hawser rf devbox /tmp/docker.sock:/var/run/docker.sock'],
+    run: (c) => forward('remote', c),
+  },
+  {
+    usage: 'open <URL...>',
+    about: "Inside a session: open a URL in the laptop's browser",
+    options: [(command) => command.usage('[options] URL').addOption(new Option('--instead-of <PROGRAM>').hideHelp())],
+    examples: ['hawser open https://example.com'],
+    run: async (c) => (await import('../remote/inside/open')).open(c.rest(0), c.flags()),
+  },
+  {
+    usage: 'copy [TEXT...]',
+    about: "Inside a session: put the text, or stdin, on the laptop's clipboard",
+    examples: ['git diff | hawser copy'],
+    run: async (c) => (await import('../remote/inside/copy')).copy(c.rest(0)),
+  },
+  {
+    usage: 'airgap <TARGET> [ARGV...]',
+    about: 'Create or attach to a session whose internet comes from the laptop',
+    options: [
+      (command) =>
+        command
+          .option('--allow <HOST[:PORT]>', 'also reach this private name, address or range (repeatable)', several)
+          .option(
+            '--setup <FILE>',
+            "copy a credentials file to the same place in the host's home (repeatable)",
+            several,
+          )
+          .option('--port <PORT>', "the proxy's port on the host; any free one by default", whole(0, 65_535)),
+      newOptions,
+      attachOptions,
+      sshOptions,
+    ],
+    examples: ['hawser airgap vault:work', 'hawser airgap vault:work --allow git.corp:443 --setup ~/.npmrc'],
+    run: async (c) => (await import('../local/commands/airgap')).airgap(c.required(0), c.rest(1), c.flags()),
+  },
+  {
+    usage: 'proxy-command <HOSTNAME> <PORT>',
+    about: 'Inside an airgap session: a ProxyCommand for ssh',
+    examples: ["ssh -o ProxyCommand='hawser proxy-command %h %p' git@example.com"],
+    run: async (c) =>
+      (await import('../remote/inside/proxy-command')).proxyCommand(c.required(0), Number(c.required(1))),
+  },
+];

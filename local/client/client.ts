@@ -1,0 +1,275 @@
+import { deferred, now } from '../../src/clock';
+import type { Settings } from '../../src/config/keys';
+import { Interrupt } from '../../src/daemon/interrupt';
+import { ignore } from '../../src/errors';
+import { randomId } from '../../src/state/ids';
+import { type DialedStream, GRACE_MS } from '../../src/stream/dialer';
+import { detachKeyOf } from '../../src/text/keys';
+import { formatBytes, formatRoundTrip, plural } from '../../src/text/units';
+import { sizeFrame, TerminalFrame } from '../../src/wire/terminal';
+import { type Ending, Feed, type FeedRequest } from '../host/feed';
+import type { Host } from '../host/host';
+import type { Laptop } from '../host/laptop';
+import { TunnelDialer } from '../host/tunnel-dialer';
+import type { Services } from '../services/services';
+import { ClipboardGuard } from './clipboard-guard';
+import { Display } from './display';
+import { type Escape, Keyboard, type Typed } from './keyboard';
+import { Notices, type Outage } from './notices';
+import { enterRawMode, leaveRawMode, put, terminalSize } from './terminal';
+import { HeldKeys, MAX_WAITING_BYTES, sendInput } from './typing';
+
+/** A terminal sends a whole sequence at once. After this long, what has come is all there is. */
+const SEQUENCE_MS = 30;
+
+const HELP = [
+  'hawser escapes, after Enter:',
+  '  ~.   detach',
+  '  ~R   reconnect',
+  '  ~#   status, round trip and forwards',
+  '  ~^Z  suspend',
+  '  ~Y   allow the pending request from the host',
+  '  ~?   this help',
+  '  ~~   a tilde',
+];
+
+export interface Attaching {
+  id: string;
+  name: string;
+  start: FeedRequest['start'];
+  force?: boolean;
+  readOnly?: boolean;
+  /** Set by `hawser airgap`: the session may use the laptop's internet, and these private destinations. */
+  proxyAllow?: string[];
+  warnings?: string[];
+}
+
+export type Parting =
+  Ending | { kind: 'detached' | 'suspended'; unsentKeys: number } | { kind: 'signal'; code: number };
+
+/** One stretch of a terminal's being attached to a session. */
+export class Client {
+  private readonly id = randomId(8);
+  private readonly settings: Settings;
+  private readonly keyboard: Keyboard;
+  private readonly guard: ClipboardGuard;
+  private readonly notices: Notices;
+  private readonly feed: Feed;
+  private readonly held = new HeldKeys();
+  private readonly parting = deferred<Parting>();
+  private readonly cleanUps: (() => void)[] = [];
+  private display: Display | undefined;
+  private services: Promise<Services> | undefined;
+  private sequenceTimer: NodeJS.Timeout | undefined;
+  /** Set between a stream that the keeper has forgotten and the next. */
+  private streamlessSince: number | undefined;
+  private left = false;
+
+  constructor(
+    private readonly laptop: Laptop,
+    private readonly host: Host,
+    private readonly session: Attaching,
+  ) {
+    const settings = laptop.settings(host.name);
+    const detachKey = detachKeyOf(settings.detachKey);
+    this.settings = settings;
+    this.keyboard = new Keyboard(!settings.noEscape, detachKey);
+    this.guard = new ClipboardGuard(settings.forwardClipboard);
+    this.notices = new Notices(
+      host.name,
+      !settings.noEscape ? '~. detaches' : detachKey ? `${settings.detachKey} detaches` : '',
+    );
+    this.notices.outage = () => this.outage();
+    const role = session.readOnly ? 'watcher' : 'terminal';
+    this.feed = new Feed(
+      host,
+      session.id,
+      () => ({ role, start: session.start, force: session.force, size: terminalSize(), client: this.id }),
+      {
+        opened: (stream, unconfirmedBytes) => this.opened(stream, unconfirmedBytes),
+        output: (bytes) => this.display?.write(this.guard.filter(bytes)),
+        gap: (bytes) => {
+          const text = `${formatBytes(bytes)} of output was skipped while this terminal was away`;
+          this.display?.startOver(`[hawser: ${text}]`);
+          this.notices.notify(text);
+        },
+      },
+    );
+  }
+
+  async run(): Promise<Parting> {
+    this.host.resumeMode = 'hold';
+    this.feed.run().then(this.parting.resolve, this.parting.reject);
+    try {
+      return await this.parting.promise;
+    } finally {
+      this.left = true;
+      const closing = this.feed.close(this.outage() ? 0 : GRACE_MS);
+      for (const cleanUp of this.cleanUps.reverse()) cleanUp();
+      await Promise.all([closing, this.services?.then((services) => services.close())]);
+    }
+  }
+
+  private opened(stream: DialedStream, unconfirmedBytes: number): void {
+    if (!this.display) this.takeTerminal();
+    if (unconfirmedBytes > 0) this.notices.notify('the last keys before the outage may not have arrived');
+    this.streamlessSince = undefined;
+    stream.on('outage', () => this.review()).on('drain', () => this.review());
+    stream.once('close', () => {
+      this.streamlessSince = stream.outageSince ?? now();
+      setTimeout(() => this.review(), GRACE_MS + 1).unref();
+    });
+    this.review();
+  }
+
+  private listen<Args extends unknown[]>(
+    emitter: NodeJS.EventEmitter,
+    event: string,
+    listener: (...args: Args) => void,
+  ): void {
+    emitter.on(event, listener);
+    this.cleanUps.push(() => emitter.off(event, listener));
+  }
+
+  private takeTerminal(): void {
+    enterRawMode();
+    const display = new Display(put, terminalSize());
+    const interrupt = new Interrupt();
+    const { dialer } = this.host;
+    const restore = (): void => {
+      clearTimeout(this.sequenceTimer);
+      this.notices.draw = ignore;
+      this.display = undefined;
+      display.close();
+      leaveRawMode();
+      process.stdin.pause();
+    };
+    this.display = display;
+    this.notices.draw = (lines) => display.overlay(lines);
+    this.cleanUps.push(restore, () => interrupt.dispose());
+    if (dialer instanceof TunnelDialer) {
+      const { presenter } = dialer;
+      dialer.presenter = this.notices;
+      this.cleanUps.push(() => Object.assign(dialer, { presenter }));
+    }
+    void interrupt.exitCode.then((code) => this.parting.resolve({ kind: 'signal', code }));
+    this.listen(process, 'exit', restore);
+    this.listen(process, 'SIGTSTP', () => this.obey('suspend'));
+    this.listen(process.stdin, 'data', (chunk: Buffer) => this.read(chunk));
+    this.listen(process.stdin, 'end', () => this.parting.resolve({ kind: 'signal', code: 129 }));
+    this.listen(process.stdout, 'resize', () => {
+      display.resize(terminalSize());
+      if (this.feed.stream?.writable) this.feed.stream.write(sizeFrame(TerminalFrame.resize, terminalSize()));
+    });
+    for (const warning of this.session.warnings ?? []) this.notices.notify(warning);
+    if (!this.session.readOnly) this.services = this.startServices();
+  }
+
+  private async startServices(): Promise<Services> {
+    // The screen comes first.
+    await new Promise(setImmediate);
+    const { Services } = await import('../services/services');
+    const { id, name, proxyAllow } = this.session;
+    const user = {
+      notify: (text: string) => this.notices.notify(text),
+      approve: (text: string, withdrawn: AbortSignal) => this.notices.approve(text, withdrawn),
+      toTerminal: (sequence: string) => this.display?.interject(sequence),
+    };
+    const services = new Services(this.laptop, this.host, { id, name, client: this.id, proxyAllow }, user);
+    if (!this.left) services.start();
+    return services;
+  }
+
+  private outage(): Outage | undefined {
+    const streamless = this.streamlessSince !== undefined && now() - this.streamlessSince > GRACE_MS;
+    const since = streamless ? this.streamlessSince : this.feed.stream?.outageSince;
+    return since === undefined ? undefined : { since, heldKeys: this.held.keys };
+  }
+
+  /** The stream, if keys may go into it now. */
+  private get liveStream(): DialedStream | undefined {
+    const { stream } = this.feed;
+    return stream?.writable && !stream.closedByPeer && stream.outageSince === undefined ? stream : undefined;
+  }
+
+  private review(): void {
+    if (this.left) return;
+    const stream = this.liveStream;
+    if (stream) sendInput(stream, this.held.take());
+    this.notices.refresh();
+    this.throttle();
+  }
+
+  private throttle(): void {
+    if (this.held.bytes + (this.feed.stream?.writableLength ?? 0) > MAX_WAITING_BYTES) process.stdin.pause();
+    else if (!this.left) process.stdin.resume();
+  }
+
+  private read(chunk: Buffer): void {
+    clearTimeout(this.sequenceTimer);
+    this.take(this.keyboard.read(chunk));
+    if (this.keyboard.holding) this.sequenceTimer = setTimeout(() => this.take(this.keyboard.flush()), SEQUENCE_MS);
+    this.throttle();
+  }
+
+  private take(typed: Typed[]): void {
+    for (const piece of typed) {
+      if (piece.kind === 'input') this.type(piece);
+      else if (this.obey(piece.escape) === 'leaving') return;
+    }
+  }
+
+  private type({ bytes, text, keys }: Extract<Typed, { kind: 'input' }>): void {
+    const stream = this.liveStream;
+    if (this.notices.asking) {
+      this.notices.type(Buffer.from(text, 'latin1').toString());
+    } else if (stream) {
+      if (!this.session.readOnly) sendInput(stream, Buffer.from(bytes, 'latin1'));
+      if (keys > 0 && !stream.connected) this.host.dialer.nudge(false);
+    } else if (this.notices.refused && /[\r\n]/.test(text)) {
+      this.host.dialer.nudge(true);
+    } else {
+      if (text === '\x03' && this.outage()) {
+        this.held.take();
+        this.keyboard.atLineStart = true;
+      } else if (!this.session.readOnly) {
+        this.held.hold(bytes, keys);
+      }
+      if (keys > 0) this.host.dialer.nudge(false);
+      this.notices.refresh();
+    }
+    if (keys > 0) this.notices.dismissPanel();
+  }
+
+  private obey(command: Escape): 'leaving' | undefined {
+    if (command === 'detach' || command === 'suspend') {
+      this.parting.resolve({ kind: command === 'detach' ? 'detached' : 'suspended', unsentKeys: this.held.keys });
+      return 'leaving';
+    }
+    if (command === 'help') this.notices.panel(HELP);
+    else if (command === 'allow') this.notices.allow();
+    else if (command === 'status') void this.showStatus();
+    else if (this.host.dialer.local) this.feed.stream?.dropWire();
+    else this.host.dialer.nudge(true);
+    return undefined;
+  }
+
+  private async showStatus(): Promise<void> {
+    const { stream } = this.feed;
+    const { describeHost } = await import('./status');
+    const { transport, forwards } = await describeHost(this.laptop, this.host);
+    const all = [...((await this.services)?.forwards ?? []), ...forwards];
+    const state = this.outage() ? `reconnecting${this.notices.cause && `: ${this.notices.cause}`}` : 'connected';
+    const facts = [
+      state,
+      transport,
+      `round trip ${formatRoundTrip(stream?.roundTripMs ?? 0)}`,
+      this.session.readOnly && 'read-only',
+      `agent ${this.settings.forwardAgent ? 'on' : 'off'}`,
+    ];
+    this.notices.panel([
+      `hawser: ${this.host.name}:${this.session.name} | ${facts.filter(Boolean).join(' | ')}`,
+      ...(all.length > 0 ? [`${plural(all.length, 'forward')}:`, ...all.map((text) => `  ${text}`)] : ['no forwards']),
+    ]);
+  }
+}

@@ -1,0 +1,48 @@
+import { readFileSync, statSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { relative, resolve } from 'node:path';
+import { causeOf, HawserError } from '../../src/errors';
+import { expandHome } from '../../src/state/paths';
+import { formatBytes } from '../../src/text/units';
+import { MAX_PLACED_BYTES } from '../../src/wire/courier';
+import { Forwarder } from '../forward/forwarder';
+import { Laptop } from '../host/laptop';
+import { parseTarget } from '../host/target';
+import { parseAllowance } from '../services/addresses';
+import { checkOpening, type NewFlags, openSession } from './new';
+
+export interface AirgapFlags extends NewFlags {
+  allow?: string[];
+  setup?: string[];
+  port?: number;
+}
+
+function readCredentials(given: string): { path: string; content: Buffer } {
+  const absolute = resolve(expandHome(given));
+  const path = relative(homedir(), absolute);
+  if (path.startsWith('../'))
+    throw new HawserError(`${given} is not under your home directory, so it has no same place on the host`, 'usage');
+  try {
+    if (statSync(absolute).size > MAX_PLACED_BYTES)
+      throw new Error(`it is over ${formatBytes(MAX_PLACED_BYTES)}; use hawser send`);
+    return { path: `./${path}`, content: readFileSync(absolute) };
+  } catch (error) {
+    throw new HawserError(`cannot copy ${given}: ${causeOf(error)}`);
+  }
+}
+
+export async function airgap(text: string, argv: string[], flags: AirgapFlags): Promise<number> {
+  const { allow = [], setup = [], port = 0 } = flags;
+  const target = parseTarget(text);
+  allow.forEach(parseAllowance);
+  const files = setup.map(readCredentials);
+  const laptop = await Laptop.load(flags);
+  checkOpening(target, argv, flags);
+  const forwarder = new Forwarder(laptop.host(target.host));
+  try {
+    for (const { path, content } of files) await forwarder.place(path, content);
+  } finally {
+    await forwarder.close();
+  }
+  return openSession(laptop, target, argv, flags, { reuse: true, airgap: { port, allow } });
+}

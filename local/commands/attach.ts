@@ -1,0 +1,43 @@
+import { attachTerminal } from '../client/attach';
+import { requireTerminal } from '../client/terminal';
+import type { Host } from '../host/host';
+import { type Flags, Laptop } from '../host/laptop';
+import { findSession, listSessions } from '../host/sessions';
+import { parseTarget } from '../host/target';
+
+export interface AttachFlags extends Flags {
+  create?: boolean;
+  force?: boolean;
+  readOnly?: boolean;
+}
+
+export async function attachByName(
+  laptop: Laptop,
+  host: Host,
+  wanted: string | undefined,
+  { force, readOnly }: AttachFlags,
+): Promise<number> {
+  const { id, name } = await findSession(host, wanted, true);
+  return attachTerminal(laptop, host, {
+    id,
+    name,
+    force,
+    readOnly,
+    start: laptop.settings(host.name).noRedraw ? 'modes' : 'history',
+  });
+}
+
+export async function attach(text: string, flags: AttachFlags): Promise<number> {
+  const target = parseTarget(text);
+  const laptop = await Laptop.load(flags);
+  requireTerminal('to follow a session without one, use hawser tail');
+  const host = laptop.host(target.host);
+  const running = target.name === undefined ? (await listSessions(host)).filter(({ alive }) => alive) : [];
+  if (flags.create && target.name !== '-' && running.length === 0) {
+    return (await import('./new')).openSession(laptop, target, [], flags, { reuse: true });
+  }
+  if (running.length <= 1) return attachByName(laptop, host, target.name, flags);
+  const { Board } = await import('../board/board');
+  const chosen = await new Board(async () => [host], 'pick').choose();
+  return chosen ? attachByName(laptop, host, chosen.session.name, flags) : 0;
+}

@@ -1,0 +1,155 @@
+import { readFileSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type * as v from 'valibot';
+import { attempt, codeOf, HawserError } from '../../src/errors';
+import { randomId } from '../../src/state/ids';
+import { expandHome } from '../../src/state/paths';
+import { findTerminfo, MAX_TERMINFO_BYTES } from '../../src/state/terminfo';
+import { say } from '../../src/text/printable';
+import type { SessionRequest } from '../../src/wire/session';
+import * as supervisor from '../../src/wire/supervisor';
+import { DEFAULT_SIZE } from '../../src/wire/terminal';
+import { requireTerminal, terminalSize } from '../client/terminal';
+import type { Host } from '../host/host';
+import { type Flags, Laptop } from '../host/laptop';
+import { parseTarget, spell, type Target } from '../host/target';
+
+export interface NewFlags extends Flags {
+  command?: string;
+  detach?: boolean;
+  wait?: boolean;
+  cwd?: string;
+  cols?: number;
+  rows?: number;
+  linger?: number;
+  maxTime?: number;
+  restart?: number;
+  onExit?: string;
+  onIdle?: string;
+  worktree?: string;
+  record?: string;
+  force?: boolean;
+  readOnly?: boolean;
+}
+
+export interface Opening {
+  /** A running session of that name is attached instead of being an error. */
+  reuse: boolean;
+  airgap?: { port: number; allow: string[] };
+}
+
+const TERMINAL_VARIABLES = /^(TERM|COLORTERM|TERM_PROGRAM|TERM_PROGRAM_VERSION|LANG|LC_[A-Z]+)$/;
+
+function ownEnvironment(wanted: RegExp): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(process.env).flatMap(([name, value]) =>
+      value !== undefined && wanted.test(name) ? [[name, value]] : [],
+    ),
+  );
+}
+
+function ownTerminfo(): string | undefined {
+  const path = findTerminfo(process.env.TERM ?? '', process.env);
+  return attempt(() => (path && statSync(path).size <= MAX_TERMINFO_BYTES ? readFileSync(path, 'base64') : undefined));
+}
+
+function sessionRequest(
+  laptop: Laptop,
+  host: Host,
+  name: string | undefined,
+  argv: string[],
+  flags: NewFlags,
+): v.InferInput<typeof SessionRequest> {
+  const settings = laptop.settings(host.name);
+  const { local } = host.dialer;
+  const size = flags.detach ? DEFAULT_SIZE : terminalSize();
+  const here = (path: string | undefined): string | undefined =>
+    local && path !== undefined ? resolve(expandHome(path)) : path;
+  const { historyLines, classifier, idleThresholdMs, debounceMs, killProcessGroup } = settings;
+  return {
+    id: randomId(6),
+    name,
+    argv: argv.length > 0 ? argv : undefined,
+    command: flags.command,
+    cwd: here(flags.cwd ?? (local && flags.worktree !== undefined ? '.' : undefined)),
+    worktree: flags.worktree,
+    size: { cols: flags.cols ?? size.cols, rows: flags.rows ?? size.rows },
+    env: settings.env,
+    callerEnv: local ? ownEnvironment(/^[^=]+$/) : undefined,
+    terminalEnv: ownEnvironment(TERMINAL_VARIABLES),
+    terminfo: local ? undefined : ownTerminfo(),
+    sessionEnvVar: settings.sessionEnvVar,
+    attaching: !flags.detach && !flags.readOnly,
+    conduct: {
+      ...{ historyLines, classifier, idleThresholdMs, debounceMs, killProcessGroup },
+      ringBytes: settings.ringBufferSize,
+      lingerMs: flags.linger,
+      maxTimeMs: flags.maxTime,
+      restarts: flags.restart,
+      onExit: flags.onExit,
+      onIdle: flags.onIdle,
+      record: here(flags.record),
+    },
+  };
+}
+
+export function checkOpening({ name }: Target, argv: string[], flags: NewFlags): void {
+  if (argv.length > 0 && flags.command !== undefined)
+    throw new HawserError('give a command either with -c or after --, not both', 'usage');
+  if (name === '-') throw new HawserError('"-" means the session last attached, and cannot name a new one', 'usage');
+  if (!flags.detach) requireTerminal('add -d to start the session without attaching');
+}
+
+/** Creates a session, and attaches to it unless asked not to. */
+export async function openSession(
+  laptop: Laptop,
+  target: Target,
+  argv: string[],
+  flags: NewFlags,
+  { reuse, airgap }: Opening,
+): Promise<number> {
+  checkOpening(target, argv, flags);
+  const host = laptop.host(target.host);
+  if (flags.wait) host.firstMode = 'patient';
+  const session = {
+    ...sessionRequest(laptop, host, target.name, argv, flags),
+    airgap: airgap && { port: airgap.port },
+  };
+  const { id, name, created, warnings } = await host.ask(supervisor.create, { session, reuse }).catch((error) => {
+    if (codeOf(error) === 'name-taken') {
+      throw new HawserError(
+        `${host.name} already has a session named ${target.name}; attach with: hawser attach ${spell(host.name, target.name ?? '')}`,
+      );
+    }
+    throw ['failed', 'exists'].includes(codeOf(error) ?? '') && !host.dialer.local
+      ? new HawserError(`on ${host.name}: ${error.message}`)
+      : error;
+  });
+  if (flags.detach) {
+    for (const warning of warnings) say(warning);
+    process.stdout.write(`${host.name}:${name}\n`);
+    return 0;
+  }
+  const { attachTerminal } = await import('../client/attach');
+  const start = created ? 0 : laptop.settings(host.name).noRedraw ? 'modes' : 'history';
+  return attachTerminal(laptop, host, {
+    id,
+    name,
+    start,
+    warnings,
+    force: flags.force,
+    readOnly: flags.readOnly,
+    proxyAllow: airgap?.allow,
+  });
+}
+
+export async function newSession(target: string, argv: string[], flags: NewFlags): Promise<number> {
+  return openSession(await Laptop.load(flags), parseTarget(target), argv, flags, { reuse: false });
+}
+
+/** `hawser HOST:NAME` */
+export async function enter(target: string, argv: string[], flags: NewFlags): Promise<number> {
+  const parsed = parseTarget(target);
+  if (parsed.name === '-') return (await import('./attach')).attach(target, flags);
+  return openSession(await Laptop.load(flags), parsed, argv, flags, { reuse: true });
+}

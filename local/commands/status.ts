@@ -1,0 +1,15 @@
+import { printJson } from '../../src/text/printable';
+import { printLines, table } from '../../src/text/table';
+import { asJson } from '../board/listing';
+import { type Flags, Laptop } from '../host/laptop';
+import { sessionStatus } from '../host/sessions';
+import { parseTarget } from '../host/target';
+
+export async function status(text: string, flags: Flags & { json?: boolean }): Promise<number> {
+  const target = parseTarget(text);
+  const host = (await Laptop.load(flags)).host(target.host);
+  const facts = asJson({ host, session: await sessionStatus(host, target.name) });
+  if (flags.json) printJson(facts);
+  else printLines(table(Object.entries(facts).map(([name, value]) => [name, String(value ?? '-')])));
+  return 0;
+}

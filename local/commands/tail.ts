@@ -1,0 +1,52 @@
+import { Interrupt } from '../../src/daemon/interrupt';
+import { say } from '../../src/text/printable';
+import { formatBytes } from '../../src/text/units';
+import { ClipboardGuard } from '../client/clipboard-guard';
+import { Display } from '../client/display';
+import { put, terminalSize } from '../client/terminal';
+import { Feed } from '../host/feed';
+import { type Flags, Laptop } from '../host/laptop';
+import { findSession } from '../host/sessions';
+import { parseTarget } from '../host/target';
+
+/** Follows a session without slowing it. A terminal gets history and screen; a pipe gets the ring's own bytes. */
+export async function tail(text: string, flags: Flags): Promise<number> {
+  const target = parseTarget(text);
+  const laptop = await Laptop.load(flags);
+  const host = laptop.host(target.host);
+  const { id } = await findSession(host, target.name);
+  const { stdout } = process;
+  const guard = new ClipboardGuard(laptop.settings(host.name).forwardClipboard);
+  const display = stdout.isTTY ? new Display(put, terminalSize()) : undefined;
+  const feed: Feed = new Feed(
+    host,
+    id,
+    () =>
+      display
+        ? { role: 'reader', start: 'history', size: terminalSize() }
+        : { role: 'reader', start: 'ring', raw: true },
+    {
+      output: (bytes) => {
+        if (display) display.write(guard.filter(bytes));
+        else if (!stdout.write(bytes)) feed.stream?.pause();
+      },
+      gap: (bytes) => {
+        const message = `${formatBytes(bytes)} of output was skipped`;
+        if (display) display.startOver(`[hawser: ${message}]`);
+        else say(message);
+      },
+    },
+  );
+  stdout.on('drain', () => feed.stream?.resume()).on('resize', () => display?.resize(terminalSize()));
+  const readerLeft = new Promise<number>((resolve) => stdout.once('error', () => resolve(0)));
+  try {
+    return await Promise.race([
+      feed.run().then((ending) => (ending.kind === 'exit' ? ending.code : 0)),
+      new Interrupt().exitCode,
+      readerLeft,
+    ]);
+  } finally {
+    await feed.close(0);
+    display?.close();
+  }
+}

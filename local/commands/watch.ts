@@ -1,0 +1,28 @@
+import { Interrupt } from '../../src/daemon/interrupt';
+import { causeOf } from '../../src/errors';
+import { say } from '../../src/text/printable';
+import { Board } from '../board/board';
+import { requireTerminal } from '../client/terminal';
+import { type Flags, Laptop } from '../host/laptop';
+import { listSessions } from '../host/sessions';
+import { parseHost } from '../host/target';
+import { attachByName } from './attach';
+
+export async function watch(name: string | undefined, flags: Flags): Promise<number> {
+  const laptop = await Laptop.load(flags);
+  const only = name === undefined ? undefined : laptop.host(parseHost(name));
+  requireTerminal('without one, use hawser ls or hawser wait');
+  // The board itself never logs in, so a host that was named is connected first.
+  if (only) await listSessions(only);
+  const hosts = only ? async () => [only] : () => laptop.connectedHosts();
+  for (
+    let chosen = await new Board(hosts, 'watch').choose();
+    chosen;
+    chosen = await new Board(hosts, 'watch', chosen.session.id).choose()
+  ) {
+    chosen.host.firstMode = 'now';
+    await attachByName(laptop, chosen.host, chosen.session.name, flags).catch((error) => say(causeOf(error)));
+    if (Interrupt.caughtCode !== undefined) return Interrupt.caughtCode;
+  }
+  return Interrupt.caughtCode ?? 0;
+}

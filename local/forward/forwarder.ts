@@ -1,0 +1,147 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { sleep } from '../../src/clock';
+import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
+import { connectEndpoint, listenEndpoint } from '../../src/forward/endpoints';
+import { describeForward, type Endpoint, type Forward } from '../../src/forward/spec';
+import { expandHome } from '../../src/state/paths';
+import type { DialedStream } from '../../src/stream/dialer';
+import { Mux } from '../../src/stream/mux';
+import { closed, splice } from '../../src/stream/splice';
+import { call, callOnce, serve, streamRoute } from '../../src/wire/calls';
+import * as courier from '../../src/wire/courier';
+import * as supervisor from '../../src/wire/supervisor';
+import type { Host } from '../host/host';
+
+const RELISTEN_MS = 1000;
+
+export interface ActiveForward {
+  description: string;
+  /** Stops listening. Connections that are open go on. */
+  close(): void;
+}
+
+function onLaptop(endpoint: Endpoint): Endpoint {
+  return 'path' in endpoint ? { path: expandHome(endpoint.path) } : endpoint;
+}
+
+/** The laptop's end of any number of forwards. Their connections share one resumable stream to a courier. */
+export class Forwarder {
+  private readonly active = new Set<ActiveForward>();
+  /** Where each listener on the host leads. The host can name only these. */
+  private readonly targets = new Map<number, Endpoint>();
+  private courier: Promise<{ stream: DialedStream; mux: Mux }> | undefined;
+  private lastId = 0;
+  private stopped = false;
+  /** Told of a connection that could not be made. */
+  onProblem: (message: string) => void = ignore;
+  /** Told when the host is out of reach for good. */
+  onFatal: (error: unknown) => void = ignore;
+
+  constructor(private readonly host: Host) {}
+
+  get descriptions(): string[] {
+    return [...this.active].map(({ description }) => description);
+  }
+
+  async add(forward: Forward, onConnection: (socket: Socket) => void = ignore): Promise<ActiveForward> {
+    const [listen, stop] =
+      forward.side === 'local' ? await this.listenHere(forward, onConnection) : await this.listenThere(forward);
+    const active = {
+      description: describeForward({ ...forward, listen }, this.host.name),
+      close: () => {
+        this.active.delete(active);
+        stop();
+      },
+    };
+    this.active.add(active);
+    return active;
+  }
+
+  /** Writes a private file under the host's home. */
+  async place(path: string, content: Buffer): Promise<void> {
+    await callOnce(await this.channel(), courier.place, { path, base64: content.toString('base64') });
+  }
+
+  async close(): Promise<void> {
+    this.stopped = true;
+    for (const forward of this.active) forward.close();
+    await this.courier?.then(({ stream }) => stream.close(0), ignore);
+  }
+
+  private async listenHere(
+    { listen, target }: Forward,
+    onConnection: (socket: Socket) => void,
+  ): Promise<[Endpoint, () => void]> {
+    const listener = await listenEndpoint(onLaptop(listen), async (socket) => {
+      onConnection(socket);
+      try {
+        const channel = await this.channel();
+        await call(channel, courier.connect, { endpoint: target });
+        splice(socket, channel);
+      } catch (error) {
+        this.onProblem(`on ${this.host.name}: ${causeOf(error)}`);
+        socket.destroy();
+      }
+    });
+    this.reachCourier().catch(ignore);
+    return [listener.endpoint, listener.close];
+  }
+
+  private async listenThere({ listen, target }: Forward): Promise<[Endpoint, () => void]> {
+    const id = ++this.lastId;
+    let endpoint = listen;
+    const bind = async (): Promise<Duplex> => {
+      const channel = await this.channel();
+      ({ endpoint } = await call(channel, courier.listen, { id, endpoint }));
+      return channel.resume();
+    };
+    this.targets.set(id, onLaptop(target));
+    let channel = await bind().catch((error) => {
+      this.targets.delete(id);
+      throw new HawserError(`on ${this.host.name}: ${causeOf(error)}`, codeOf(error));
+    });
+    // After a reboot of the host, a new courier listens in the same place.
+    const keepUp = async (): Promise<void> => {
+      for (await closed(channel); this.targets.has(id); await closed(channel)) {
+        await sleep(RELISTEN_MS);
+        channel = await bind().catch(() => channel);
+        if (!this.targets.has(id)) channel.destroy();
+      }
+    };
+    void keepUp();
+    return [endpoint, () => this.targets.delete(id) && channel.destroy()];
+  }
+
+  private async channel(): Promise<Duplex> {
+    return (await this.reachCourier()).mux.open();
+  }
+
+  private reachCourier(): Promise<{ stream: DialedStream; mux: Mux }> {
+    if (this.stopped) return Promise.reject(new HawserError('the forward has been stopped'));
+    const forget = (error: unknown): void => {
+      this.courier = undefined;
+      if (['disconnected', 'host-key', 'login'].includes(codeOf(error) ?? '')) this.onFatal(error);
+    };
+    if (!this.courier) {
+      this.courier = this.startCourier();
+      this.courier.then(({ stream }) => stream.once('close', () => forget(stream.errored)), forget);
+    }
+    return this.courier;
+  }
+
+  private async startCourier(): Promise<{ stream: DialedStream; mux: Mux }> {
+    const { socket } = await this.host.ask(supervisor.courier, {});
+    const [stream] = await this.host.stream(courier.ports, { socket, args: (opening) => opening });
+    const arrival = streamRoute(courier.arrival, async ({ id }, accept) => {
+      const target = this.targets.get(id);
+      if (!target) throw new HawserError('the laptop has no such forward', 'refused');
+      const socket = await connectEndpoint(target).catch((error) => {
+        this.onProblem(causeOf(error));
+        throw error;
+      });
+      splice(accept({}), socket);
+    });
+    return { stream, mux: new Mux(stream, 'dialer', (channel) => serve(channel, [arrival])) };
+  }
+}

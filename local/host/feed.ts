@@ -1,0 +1,113 @@
+import type * as v from 'valibot';
+import { deferred } from '../../src/clock';
+import { codeOf, HawserError } from '../../src/errors';
+import type { DialedStream } from '../../src/stream/dialer';
+import { numberAt, onFrames } from '../../src/wire/frames';
+import * as keeper from '../../src/wire/keeper';
+import { keeperSocketName } from '../../src/wire/session';
+import * as supervisor from '../../src/wire/supervisor';
+import { decodeExit, decodeSize, PAINT_BYTES, type Size, TerminalFrame } from '../../src/wire/terminal';
+import type { Host } from './host';
+
+export type FeedRequest = Omit<v.InferInput<typeof keeper.attach.request>, 'token' | 'resume'>;
+
+export interface FeedEvents {
+  output(bytes: Buffer): void;
+  /** Output was lost, and what follows starts afresh. */
+  gap(bytes: number): void;
+  size?(size: Size): void;
+  /** Any painting is complete, and what follows is the program's own output. */
+  live?(): void;
+  /** A stream has opened. Output comes only after this returns. */
+  opened?(stream: DialedStream, unconfirmedBytes: number): void;
+}
+
+export type Ending = { kind: 'exit'; code: number } | { kind: 'displaced' } | { kind: 'closed' };
+
+/** Opens a stream to a session's keeper. */
+export function attachStream(
+  host: Host,
+  id: string,
+  request: FeedRequest,
+): Promise<[DialedStream, v.InferOutput<typeof keeper.attach.reply>]> {
+  return host.stream(keeper.attach, {
+    socket: keeperSocketName(id),
+    args: (opening) => ({ ...request, ...opening }),
+    whenGone: () => host.ask(supervisor.find, { session: { id } }, { mode: host.resumeMode }),
+  });
+}
+
+/** A session's output, byte for byte. If the keeper has forgotten the stream, a new one starts where the old one stopped. */
+export class Feed {
+  private offset: number | undefined;
+  private closing = false;
+  stream: DialedStream | undefined;
+
+  constructor(
+    private readonly host: Host,
+    private readonly id: string,
+    private readonly request: () => FeedRequest,
+    private readonly events: FeedEvents,
+  ) {}
+
+  async run(): Promise<Ending> {
+    for (let previous: DialedStream | undefined; !this.closing; previous = this.stream) {
+      const request = this.request();
+      const [stream] = await attachStream(
+        this.host,
+        this.id,
+        previous ? { ...request, force: false, start: this.offset ?? request.start } : request,
+      );
+      this.stream = stream;
+      this.host.firstMode = this.host.resumeMode;
+      if (this.closing) break;
+      this.events.opened?.(stream, previous ? previous.written - previous.acked : 0);
+      const ending = await this.follow(stream);
+      if (ending) {
+        await stream.close(0);
+        return ending;
+      }
+    }
+    await this.stream?.close(0);
+    return { kind: 'closed' };
+  }
+
+  /** Gives what was typed up to `patienceMs` to arrive. */
+  async close(patienceMs?: number): Promise<void> {
+    this.closing = true;
+    await this.stream?.close(patienceMs);
+  }
+
+  private follow(stream: DialedStream): Promise<Ending | undefined> {
+    const outcome = deferred<Ending | undefined>();
+    const onFrame = (type: number, payload: Buffer): void => {
+      if (type === TerminalFrame.output) {
+        if (this.offset !== undefined) this.offset += payload.length;
+        this.events.output(payload);
+      } else if (type === TerminalFrame.paint) {
+        const { inflateRawSync }: typeof import('node:zlib') = require('node:zlib');
+        this.offset = undefined;
+        this.events.output(inflateRawSync(payload, { maxOutputLength: PAINT_BYTES, chunkSize: PAINT_BYTES }));
+      } else if (type === TerminalFrame.offset) {
+        this.offset = numberAt(payload, 0);
+        this.events.live?.();
+      } else if (type === TerminalFrame.gap) {
+        this.events.gap(numberAt(payload, 0));
+      } else if (type === TerminalFrame.size) {
+        this.events.size?.(decodeSize(payload));
+      } else if (type === TerminalFrame.exit) {
+        outcome.resolve({ kind: 'exit', code: decodeExit(payload) });
+      } else if (type === TerminalFrame.displaced) {
+        outcome.resolve({ kind: 'displaced' });
+      }
+    };
+    onFrames(stream, onFrame, TerminalFrame.output);
+    stream.on('error', (error) => {
+      if (codeOf(error) === 'unknown-session')
+        outcome.reject(new HawserError(`the session on ${this.host.name} no longer exists`));
+      else if (codeOf(error) !== 'expired') outcome.reject(error);
+    });
+    stream.on('close', () => outcome.resolve(undefined));
+    return outcome.promise;
+  }
+}

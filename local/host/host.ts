@@ -1,0 +1,139 @@
+import type { Duplex } from 'node:stream';
+import { backoffMs, now, sleep, within } from '../../src/clock';
+import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
+import { codeOf, HawserError } from '../../src/errors';
+import { DialedStream, type Heartbeat } from '../../src/stream/dialer';
+import { call, type Operation } from '../../src/wire/calls';
+import type { Opening } from '../../src/wire/streams';
+import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
+import type { DialMode } from '../tunnel/protocol';
+
+const MAX_RETRIES = 20;
+
+export interface DialOptions {
+  mode: DialMode;
+  signal?: AbortSignal;
+  /** The resumable stream that the connection is for. */
+  token?: string;
+}
+
+/** Gives byte streams to a host's sockets. Nothing above knows whether SSH is involved. */
+export interface Dialer {
+  dial(socket: string, options: DialOptions): Promise<Duplex>;
+  /** Has the link checked, or with `reconnect` replaced. */
+  nudge(reconnect: boolean): void;
+  /** The host is this machine. */
+  readonly local?: boolean;
+}
+
+export interface CallOptions {
+  socket?: string;
+  mode?: DialMode;
+  signal?: AbortSignal;
+}
+
+export interface StreamOptions<Args> {
+  socket: string;
+  /** The request, given the part that opens or resumes the stream. */
+  args(opening: Opening): Args;
+  /** Called when nothing listens at the socket, to put that right or to throw. */
+  whenGone?(): Promise<unknown>;
+}
+
+/** A host as the laptop's commands see it. */
+export class Host {
+  /** How the first dial of a call behaves. */
+  firstMode: DialMode = 'now';
+  /** How a stream that is under way waits for the link. */
+  resumeMode: DialMode = 'patient';
+
+  constructor(
+    readonly name: string,
+    readonly dialer: Dialer,
+    private readonly heartbeat: Heartbeat,
+  ) {}
+
+  /** Makes a call and keeps the connection. Every call may be repeated, so one that a cut interrupts is. */
+  async open<Args, Request, Result>(
+    op: Operation<Args, Request, Result>,
+    args: NoInfer<Args>,
+    options: CallOptions = {},
+  ): Promise<[Result, Duplex]> {
+    const { socket = SUPERVISOR_SOCKET, mode = this.firstMode, signal } = options;
+    for (let failures = 0; ; failures++) {
+      const startedAt = now();
+      try {
+        const connection = await this.dialer.dial(socket, { mode, signal });
+        const hangUp = (): unknown => connection.destroy();
+        signal?.addEventListener('abort', hangUp);
+        return [
+          await call(connection, op, args).finally(() => signal?.removeEventListener('abort', hangUp)),
+          connection,
+        ];
+      } catch (error) {
+        if (codeOf(error) !== 'lost' || signal?.aborted) throw error;
+        if (now() - startedAt > 2000) failures = 0;
+        if (failures === MAX_RETRIES && mode !== 'patient' && mode !== 'hold')
+          throw new HawserError(`the connection to ${this.name} keeps breaking`, 'unreachable');
+        await sleep(backoffMs(failures, 10, 500));
+      }
+    }
+  }
+
+  async ask<Args, Request, Result>(
+    op: Operation<Args, Request, Result>,
+    args: NoInfer<Args>,
+    options?: CallOptions,
+  ): Promise<Result> {
+    const [result, connection] = await this.open(op, args, options);
+    connection.destroy();
+    return result;
+  }
+
+  /** Opens a resumable stream. Also gives the answer to its first request. */
+  async stream<Args, Request, Result>(
+    op: Operation<Args, Request, Result>,
+    { socket, args, whenGone }: StreamOptions<NoInfer<Args>>,
+  ): Promise<[DialedStream, Result]> {
+    const replies: Result[] = [];
+    let goneSince: number | undefined;
+    const connect = async (opening: Opening, signal: AbortSignal): Promise<Duplex> => {
+      const wire = await this.dialer.dial(socket, {
+        mode: opening.resume ? this.resumeMode : this.firstMode,
+        signal,
+        token: opening.token,
+      });
+      const reply = await within(
+        this.heartbeat.timeoutMs,
+        call(wire, op, args({ ...opening, pid: this.dialer.local ? process.pid : undefined })).then((value) => [value]),
+      );
+      if (!reply) {
+        wire.destroy();
+        throw new HawserError(
+          `a process on ${this.name} does not answer; see hawser doctor ${this.name}`,
+          opening.resume || !this.dialer.local ? 'lost' : 'failed',
+        );
+      }
+      if (replies.length === 0) replies.push(...reply);
+      goneSince = undefined;
+      return wire;
+    };
+    const dial = (opening: Opening, signal: AbortSignal): Promise<Duplex> =>
+      connect(opening, signal).catch(async (error) => {
+        if (codeOf(error) !== 'gone') throw error;
+        // A deleted socket is put back by its owner.
+        goneSince ??= now();
+        if (whenGone) await whenGone();
+        else if (!opening.resume || now() - goneSince > 2 * SOCKET_CHECK_MS) throw error;
+        throw new HawserError('the socket was gone', 'lost');
+      });
+    const stream = await DialedStream.open({
+      dial,
+      suspect: () => this.dialer.nudge(false),
+      heartbeat: this.heartbeat,
+    });
+    const [reply] = replies;
+    if (reply === undefined) throw new HawserError('the stream closed as it opened', 'lost');
+    return [stream, reply];
+  }
+}

@@ -1,0 +1,109 @@
+import { resolve } from 'node:path';
+import type { Settings } from '../../src/config/keys';
+import { loadConfig, settingsFor } from '../../src/config/load';
+import type { Config } from '../../src/config/parse';
+import { HawserError } from '../../src/errors';
+import { type Forward, parseForward } from '../../src/forward/spec';
+import type { Log } from '../../src/state/log';
+import { Places } from '../../src/state/paths';
+import type { TunnelSpec } from '../tunnel/protocol';
+import { laptopLog, readNote, runningTunnels, tunnelSocket } from '../tunnel/registry';
+import { Host } from './host';
+import { LocalDialer } from './local-dialer';
+import { LinePresenter } from './presenter';
+import { LOCAL } from './target';
+import { TunnelDialer } from './tunnel-dialer';
+
+/** What any command may be given. Flags that stand for config keys have the keys' names. */
+export interface Flags extends Partial<Settings> {
+  config?: string;
+  ctlSocket?: string;
+  sshConfig?: string;
+  verbose?: boolean;
+}
+
+export function standingForwards({ localForwards, remoteForwards }: Settings): Forward[] {
+  return [
+    ...localForwards.map((spec) => parseForward('local', spec)),
+    ...remoteForwards.map((spec) => parseForward('remote', spec)),
+  ];
+}
+
+/** This machine, as one command sees it: its config, its state, and the hosts that it can reach. */
+export class Laptop {
+  private readonly hosts = new Map<string, Host>();
+  readonly places = new Places();
+
+  private constructor(
+    readonly flags: Flags,
+    readonly config: Config,
+  ) {}
+
+  static async load(flags: Flags): Promise<Laptop> {
+    return new Laptop(flags, await loadConfig(flags.config));
+  }
+
+  settings(host: string): Settings {
+    const settings = settingsFor(this.config, host, this.flags);
+    if (settings.heartbeatTimeout <= settings.heartbeatInterval)
+      throw new HawserError('in the config, heartbeat-timeout must be longer than heartbeat-interval');
+    return { ...settings, logLevel: this.flags.verbose ? 'debug' : settings.logLevel };
+  }
+
+  log(host: string): Log {
+    return laptopLog(this.places, this.settings(host));
+  }
+
+  /** What a new tunnel would be started with. What `hawser connect` was given counts as flags. */
+  tunnelSpec(name: string, remembered = readNote(this.places, name).connected): TunnelSpec {
+    const { flags } = this;
+    const settings = this.settings(name);
+    const sshConfig = flags.sshConfig ?? remembered?.sshConfig ?? process.env.HAWSER_SSH_CONFIG;
+    const socksProxy =
+      flags.socksProxy ??
+      (settings.socksProxy && !remembered?.socksProxy ? settings.socksProxy : remembered?.socksProxy);
+    return {
+      name,
+      destination: flags.destination ?? remembered?.destination ?? settings.destination ?? name,
+      sshOptions: [
+        ...new Set([...(flags.sshOptions ?? []), ...(remembered?.sshOptions ?? []), ...settings.sshOptions]),
+      ],
+      sshConfig: sshConfig === 'none' ? sshConfig : sshConfig ? resolve(sshConfig) : undefined,
+      transport: flags.transport ?? remembered?.transport ?? settings.transport,
+      socksProxy,
+      noServerStart: flags.noServerStart ?? remembered?.noServerStart ?? settings.noServerStart,
+      heartbeat: {
+        intervalMs: settings.heartbeatInterval * 1000,
+        timeoutMs: Math.round(settings.heartbeatTimeout * 1000),
+      },
+      forwards: standingForwards(settings),
+      logLevel: settings.logLevel,
+      logFile: settings.logFile,
+    };
+  }
+
+  tunnelPath(name: string): string {
+    return this.flags.ctlSocket ? resolve(this.flags.ctlSocket) : tunnelSocket(this.places, name);
+  }
+
+  host(name: string, spec = this.tunnelSpec(name), path?: string): Host {
+    const dialer = (): LocalDialer | TunnelDialer =>
+      name === LOCAL
+        ? new LocalDialer(this.flags.ctlSocket, !spec.noServerStart)
+        : new TunnelDialer(
+            spec,
+            this.places,
+            path ?? this.tunnelPath(name),
+            new LinePresenter(this.flags.verbose === true),
+          );
+    const host = this.hosts.get(name) ?? new Host(name, dialer(), spec.heartbeat);
+    this.hosts.set(name, host);
+    return host;
+  }
+
+  /** `local` and every host that has a tunnel. */
+  async connectedHosts(ms?: number): Promise<Host[]> {
+    const tunnels = await runningTunnels(this.places, ms);
+    return [this.host(LOCAL), ...tunnels.map(({ name, socket }) => this.host(name, undefined, socket))];
+  }
+}

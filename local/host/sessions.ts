@@ -1,0 +1,78 @@
+// Finding sessions on a host, with errors that say what to do next.
+import { codeOf, HawserError } from '../../src/errors';
+import { quote } from '../../src/text/quote';
+import type { Operation } from '../../src/wire/calls';
+import { keeperSocketName, type SessionStatus } from '../../src/wire/session';
+import * as supervisor from '../../src/wire/supervisor';
+import type { CallOptions, Host } from './host';
+import { LocalDialer } from './local-dialer';
+import { spell } from './target';
+
+function isEmpty({ dialer }: Host): boolean {
+  return dialer instanceof LocalDialer && !dialer.hasRecords;
+}
+
+export async function listSessions(host: Host, options?: CallOptions): Promise<SessionStatus[]> {
+  return isEmpty(host) ? [] : (await host.ask(supervisor.list, {}, options)).sessions;
+}
+
+/** The name of the host's only running session, or failing that of its only session. */
+async function soleSession(host: Host): Promise<string> {
+  const all = await listSessions(host);
+  const alive = all.filter((session) => session.alive);
+  const [only, another] = alive.length > 0 ? alive : all;
+  if (!only)
+    throw new HawserError(
+      `${host.name} has no sessions; start one with: hawser new ${quote(host.name)}`,
+      'unknown-session',
+    );
+  if (another)
+    throw new HawserError(
+      `${host.name} has several sessions; name one of ${all.map(({ name }) => spell(host.name, name)).join(', ')}`,
+      'usage',
+    );
+  return only.name;
+}
+
+/** Makes a call about the session of that name. */
+export async function aboutSession<T>(
+  host: Host,
+  name: string | undefined,
+  ask: (session: supervisor.Wanted) => Promise<T>,
+): Promise<T> {
+  const wanted = name ?? (await soleSession(host));
+  const unknown = new HawserError(
+    wanted === '-'
+      ? `no session on ${host.name} was attached last; see: hawser ls ${quote(host.name)}`
+      : `no session named ${wanted} on ${host.name}; see hawser ls ${quote(host.name)}, or start it with: hawser new ${spell(host.name, wanted)}`,
+    'unknown-session',
+  );
+  if (isEmpty(host)) throw unknown;
+  return ask({ name: wanted }).catch((error) => Promise.reject(codeOf(error) === 'unknown-session' ? unknown : error));
+}
+
+export function findSession(host: Host, name: string | undefined, attaching = false): Promise<supervisor.Found> {
+  return aboutSession(host, name, (session) => host.ask(supervisor.find, { session, attaching }));
+}
+
+export function sessionStatus(host: Host, name: string | undefined): Promise<SessionStatus> {
+  return aboutSession(host, name, (session) => host.ask(supervisor.status, { session }));
+}
+
+/** Calls a session's keeper. One that has left since the session ended is brought back. */
+export async function openKeeper<Args, Request, Result>(
+  host: Host,
+  id: string,
+  op: Operation<Args, Request, Result>,
+  args: NoInfer<Args>,
+  options: CallOptions = {},
+): ReturnType<typeof host.open<Args, Request, Result>> {
+  for (;;) {
+    try {
+      return await host.open(op, args, { ...options, socket: keeperSocketName(id) });
+    } catch (error) {
+      if (codeOf(error) !== 'gone') throw error;
+      await host.ask(supervisor.find, { session: { id } }, options);
+    }
+  }
+}

@@ -1,0 +1,113 @@
+import type { Duplex } from 'node:stream';
+import { sleep } from '../../src/clock';
+import { connectSocket } from '../../src/daemon/sockets';
+import { attempt, codeOf, HawserError, ignore } from '../../src/errors';
+import { ownBuild } from '../../src/state/build';
+import type { Places } from '../../src/state/paths';
+import { call, callOnce, type Operation } from '../../src/wire/calls';
+import { parseJson } from '../../src/wire/json';
+import * as protocol from '../tunnel/protocol';
+import { readNote } from '../tunnel/registry';
+import type { Dialer, DialOptions } from './host';
+import type { Presenter } from './presenter';
+
+/** Reaches a host through its tunnel, which it starts if there is none. */
+export class TunnelDialer implements Dialer {
+  private readonly questions = new Map<number, AbortController>();
+  private connectedBefore = false;
+  private starting: Promise<void> | undefined;
+
+  constructor(
+    /** Replaced by the running tunnel's own, so that a restart brings back the same one. */
+    public spec: protocol.TunnelSpec,
+    private readonly places: Places,
+    readonly path: string,
+    public presenter: Presenter,
+  ) {}
+
+  async dial(socket: string, { mode, signal, token }: DialOptions): Promise<Duplex> {
+    const connection = await this.reachTunnel(mode);
+    const hangUp = (): unknown => connection.destroy();
+    const asked: number[] = [];
+    signal?.addEventListener('abort', hangUp);
+    try {
+      const owner = token === undefined ? undefined : { pid: process.pid, token };
+      const request = {
+        socket,
+        mode,
+        interactive: this.presenter.interactive,
+        build: ownBuild(),
+        agent: process.env.SSH_AUTH_SOCK,
+        owner,
+      };
+      await call(connection, protocol.dial, request, (payload) => {
+        const event = attempt(() => parseJson(protocol.TunnelEvent, payload));
+        if (event?.kind === 'question') asked.push(event.id);
+        if (event) this.onEvent(event);
+      });
+      this.connectedBefore = true;
+      this.presenter.show({ kind: 'connected' });
+      return connection;
+    } finally {
+      signal?.removeEventListener('abort', hangUp);
+      for (const id of asked) this.withdraw(id);
+    }
+  }
+
+  nudge(reconnect: boolean): void {
+    this.ask(protocol.nudge, { reconnect }).catch(ignore);
+  }
+
+  async ask<Args, Request, Result>(op: Operation<Args, Request, Result>, args: NoInfer<Args>): Promise<Result> {
+    return callOnce(await connectSocket(this.path), op, args);
+  }
+
+  private async reachTunnel(mode: protocol.DialMode): Promise<Duplex> {
+    const { name } = this.spec;
+    try {
+      return await connectSocket(this.path);
+    } catch (error) {
+      if (codeOf(error) !== 'gone') throw error;
+    }
+    if (mode === 'passive') throw new HawserError('it is not connected', 'unreachable');
+    if (this.connectedBefore && readNote(this.places, name).disconnected) {
+      throw new HawserError(`${name} was disconnected; its sessions go on`, 'disconnected');
+    }
+    this.starting ??= this.start().finally(() => {
+      this.starting = undefined;
+    });
+    await this.starting;
+    return connectSocket(this.path).catch(() => Promise.reject(new HawserError(`the tunnel to ${name} ended`, 'lost')));
+  }
+
+  private async start(): Promise<void> {
+    // Every client of a dead tunnel gets here at once, and one start is enough.
+    if (this.connectedBefore) await sleep(Math.random() * 50);
+    const { launch } = await import('../../src/daemon/launch');
+    const orders = { dir: this.places.dir, path: this.path, spec: this.spec };
+    await launch('tunnel', { orders, cwd: attempt(() => process.cwd()) }).catch((error) => {
+      throw this.connectedBefore ? new HawserError(error.message, 'lost') : error;
+    });
+  }
+
+  private onEvent(event: protocol.TunnelEvent): void {
+    if (event.kind === 'spec') this.spec = event.spec;
+    else if (event.kind === 'withdrawn') this.withdraw(event.id);
+    else if (event.kind === 'question') this.put(event.id, event).catch(ignore);
+    else this.presenter.show(event);
+  }
+
+  /** Several streams of one client may be waiting, and each hears the same question. */
+  private async put(id: number, question: protocol.Question): Promise<void> {
+    if (this.questions.has(id)) return;
+    const withdrawn = new AbortController();
+    this.questions.set(id, withdrawn);
+    const text = await this.presenter.ask(question, withdrawn.signal);
+    if (!withdrawn.signal.aborted) await this.ask(protocol.answer, { id, text });
+  }
+
+  private withdraw(id: number): void {
+    this.questions.get(id)?.abort();
+    this.questions.delete(id);
+  }
+}

@@ -1,0 +1,23 @@
+import type { Duplex } from 'node:stream';
+import { nextEvent } from '../../src/wire/frames';
+import { AgentMessage, askAgent, readAgentMessage, sshString } from '../ssh/agent-protocol';
+import type { Policy } from './policy';
+
+/** Passes a session's agent requests on one at a time. One that the policy refuses gets the agent's own "failure". */
+export async function relayAgent(session: Duplex, agent: Duplex, policy: Pick<Policy, 'admit'>): Promise<void> {
+  session.once('close', () => agent.destroy());
+  try {
+    for (let message = await readAgentMessage(session); message; message = await readAgentMessage(session)) {
+      const allowed = await policy.admit({ kind: 'agent-message', message }).then(
+        () => true,
+        () => false,
+      );
+      const reply = allowed ? await askAgent(agent, message) : Buffer.of(AgentMessage.failure);
+      if (!reply) break;
+      if (!session.write(sshString(reply))) await nextEvent(session, 'drain');
+    }
+    session.end(() => session.destroy());
+  } catch {
+    session.destroy();
+  }
+}

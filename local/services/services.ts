@@ -1,0 +1,194 @@
+import type { Duplex } from 'node:stream';
+import { sleep } from '../../src/clock';
+import type { Settings } from '../../src/config/keys';
+import { connectSocket } from '../../src/daemon/sockets';
+import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
+import type { DialedStream } from '../../src/stream/dialer';
+import { Mux } from '../../src/stream/mux';
+import { closed, splice } from '../../src/stream/splice';
+import { CallFrame, type Route, route, serve, streamRoute } from '../../src/wire/calls';
+import { readBytes } from '../../src/wire/frames';
+import { jsonFrame } from '../../src/wire/json';
+import * as keeper from '../../src/wire/keeper';
+import * as laptop from '../../src/wire/laptop';
+import { keeperSocketName } from '../../src/wire/session';
+import { Forwarder } from '../forward/forwarder';
+import type { Host } from '../host/host';
+import { type Laptop, standingForwards } from '../host/laptop';
+import { TunnelDialer } from '../host/tunnel-dialer';
+import * as tunnel from '../tunnel/protocol';
+import { parseAllowance } from './addresses';
+import { relayAgent } from './agent';
+import { Redirects, redirectPorts } from './oauth';
+import { Policy } from './policy';
+
+export interface Served {
+  id: string;
+  name: string;
+  client: string;
+  proxyAllow: string[] | undefined;
+}
+
+export interface User {
+  notify(text: string): void;
+  approve(text: string, withdrawn: AbortSignal): Promise<boolean>;
+  toTerminal(sequence: string): void;
+}
+
+/** What an attached client does for its session: agent, browser, clipboard, ports and internet. */
+export class Services {
+  private readonly settings: Settings;
+  private readonly policy: Policy;
+  private readonly forwarder: Forwarder;
+  private readonly redirects: Redirects;
+  private stream: DialedStream | undefined;
+  private stopped = false;
+
+  constructor(
+    machine: Laptop,
+    private readonly host: Host,
+    private readonly session: Served,
+    private readonly user: User,
+  ) {
+    const settings = machine.settings(host.name);
+    this.settings = settings;
+    this.policy = new Policy(
+      { ...settings, proxy: session.proxyAllow !== undefined },
+      `${host.name}:${session.name}`,
+      machine.log(host.name),
+    );
+    this.forwarder = new Forwarder(host);
+    this.redirects = new Redirects(
+      this.forwarder,
+      settings.oauthTimeout * 1000,
+      settings.oauthTunnelIdleTimeout * 1000,
+    );
+  }
+
+  get forwards(): string[] {
+    return this.forwarder.descriptions;
+  }
+
+  start(): void {
+    void this.keepServing();
+    const { dialer } = this.host;
+    if (!(dialer instanceof TunnelDialer)) return;
+    dialer.ask(tunnel.stand, { forwards: standingForwards(this.settings) }).then(({ problems }) => {
+      for (const problem of problems) this.user.notify(problem);
+    }, ignore);
+  }
+
+  async close(): Promise<void> {
+    this.stopped = true;
+    this.redirects.close();
+    await Promise.race([Promise.all([this.stream?.close(0), this.forwarder.close()]), sleep(300)]);
+  }
+
+  private async keepServing(): Promise<void> {
+    const { id, client } = this.session;
+    const routes = [this.agentRoute(), ...this.desktopRoutes(), ...this.networkRoutes()];
+    while (!this.stopped) {
+      try {
+        const [stream] = await this.host.stream(keeper.services, {
+          socket: keeperSocketName(id),
+          args: (opening) => ({ ...opening, client }),
+        });
+        this.stream = stream;
+        if (this.stopped) stream.destroy();
+        new Mux(stream, 'dialer', (channel) => serve(channel, routes));
+        await closed(stream);
+      } catch (error) {
+        if (codeOf(error) === 'unsupported')
+          return this.user.notify("this session's keeper is too old to bring the laptop's tools along");
+      }
+      await sleep(500);
+    }
+  }
+
+  private async agentSocket(): Promise<Duplex> {
+    const { dialer } = this.host;
+    const named =
+      dialer instanceof TunnelDialer ? (await dialer.ask(tunnel.status, {}).catch(ignore))?.agent : undefined;
+    const path = named ?? process.env.SSH_AUTH_SOCK;
+    if (!path) throw new HawserError('the laptop has no SSH agent');
+    return connectSocket(path);
+  }
+
+  private agentRoute(): Route {
+    return streamRoute(laptop.agent, async (_, accept) => {
+      await this.policy.admit({ kind: 'agent' });
+      const agent = await this.agentSocket();
+      await relayAgent(accept({}), agent, this.policy);
+    });
+  }
+
+  private desktopRoutes(): Route[] {
+    return [
+      route(laptop.open, async ({ url }, { signal }) => {
+        await this.policy.admit({ kind: 'open', url });
+        const { openInBrowser } = await import('./desktop');
+        // A signed-in user is redirected at once, so the laptop listens before the browser starts.
+        const warnings = await this.tunnelRedirects(url);
+        // A request that sat out an outage, and whose command has given up, is not opened hours later.
+        await new Promise(setImmediate);
+        if (!signal.aborted) await openInBrowser(url);
+        return { warnings };
+      }),
+      streamRoute(laptop.copy, async ({ bytes }, accept) => {
+        await this.policy.admit({ kind: 'copy', bytes });
+        const { copyToClipboard } = await import('./desktop');
+        const channel = accept({});
+        const text = await readBytes(channel, bytes);
+        const error = text && (await copyToClipboard(text, this.user.toTerminal).then(ignore, causeOf));
+        channel.end(jsonFrame(CallFrame.reply, { error }), () => channel.destroy());
+      }),
+    ];
+  }
+
+  private async tunnelRedirects(url: string): Promise<string[]> {
+    const warnings: string[] = [];
+    for (const port of this.host.dialer.local ? [] : redirectPorts(url)) {
+      try {
+        await this.policy.admit({ kind: 'oauth', port });
+        await this.redirects.open(port);
+      } catch (error) {
+        if (codeOf(error) === 'refused') continue;
+        const cause = codeOf(error) === 'exists' ? `port ${port} is already in use on the laptop` : causeOf(error);
+        warnings.push(`the login's redirect cannot reach the host: ${cause}`);
+      }
+    }
+    for (const warning of warnings) this.user.notify(warning);
+    return warnings;
+  }
+
+  private networkRoutes(): Route[] {
+    return [
+      streamRoute(laptop.forward, async (forward, accept, { signal, tell }) => {
+        await this.policy.admit({ kind: 'forward', forward }, (description) => {
+          tell({ kind: 'approval' });
+          return this.user.approve(description, signal);
+        });
+        const { description, close } = await this.forwarder.add(forward).catch((error) => {
+          throw new HawserError(forward.side === 'local' ? `on the laptop: ${causeOf(error)}` : causeOf(error));
+        });
+        this.user.notify(`the session started ${description}`);
+        const channel = accept({ description }).resume();
+        await closed(channel.once('end', () => channel.destroy()));
+        close();
+      }),
+      streamRoute(laptop.proxy, async (destination, accept) => {
+        const { dialForSession } = await import('./internet');
+        const { dialer } = this.host;
+        const socksProxy =
+          this.settings.socksProxy ?? (dialer instanceof TunnelDialer ? dialer.spec.socksProxy : undefined);
+        const socket = await dialForSession(
+          destination,
+          (this.session.proxyAllow ?? []).map(parseAllowance),
+          socksProxy,
+          this.policy,
+        );
+        splice(accept({}), socket);
+      }),
+    ];
+  }
+}

@@ -1,0 +1,57 @@
+// Part of the ssh2 adapter. It reaches into internals, so the package is pinned exactly.
+import { Duplex } from 'node:stream';
+import type { Client, ClientChannel } from 'ssh2';
+import { ignore } from '../../src/errors';
+import { MAX_WINDOW_BYTES } from '../../src/stream/window';
+
+const SSH2_WINDOW_BYTES = 2 * 1024 * 1024;
+
+export interface Protocol {
+  channelWindowAdjust(channel: number, bytes: number): void;
+  _handlers: { USERAUTH_FAILURE(protocol: unknown, methods: string[], partial: boolean): void };
+}
+
+export function protocolOf(client: Client): Protocol {
+  return Reflect.get(client, '_protocol');
+}
+
+/**
+ * An ssh2 channel as a well-behaved Duplex. The original never reports that it was destroyed, makes a
+ * packet of every write however small, and has a window too short for a fast, long link.
+ */
+export class Channel extends Duplex {
+  constructor(
+    client: Client,
+    private readonly inner: ClientChannel,
+  ) {
+    super({ allowHalfOpen: true, highWaterMark: 256 * 1024 });
+    const { id } = inner.outgoing as { id: number };
+    // ssh2 tops its window up by what it has counted, so this extra credit stays for good.
+    protocolOf(client).channelWindowAdjust(id, MAX_WINDOW_BYTES - SSH2_WINDOW_BYTES);
+    // The channel is never paused, because ssh2 would drop what comes on the extra credit. A resumable stream
+    // or a Mux on top bounds what a sound peer sends; one that sends more is cut off.
+    inner.on('data', (chunk: Buffer) =>
+      this.readableLength > 4 * MAX_WINDOW_BYTES ? this.destroy() : this.push(chunk),
+    );
+    inner.on('end', () => this.push(null)).on('error', ignore);
+    inner.on('close', () => (this.readableEnded ? this.destroy() : this.once('end', () => this.destroy())));
+    this.on('error', ignore);
+  }
+
+  override _read(): void {}
+
+  override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
+    const only = chunks.length === 1 ? chunks[0]?.chunk : undefined;
+    this.inner.write(only ?? Buffer.concat(chunks.map(({ chunk }) => chunk)), () => done());
+  }
+
+  override _final(done: () => void): void {
+    this.inner.end();
+    done();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.inner.removeAllListeners('data').resume().destroy();
+    done(error);
+  }
+}

@@ -1,0 +1,100 @@
+import type { Duplex } from 'node:stream';
+import { now } from '../../src/clock';
+import { codeOf, ignore } from '../../src/errors';
+import { ownBuild, supersedes } from '../../src/state/build';
+import { Mux } from '../../src/stream/mux';
+import { closed } from '../../src/stream/splice';
+import { call, callOnce } from '../../src/wire/calls';
+import * as supervisor from '../../src/wire/supervisor';
+import type { Attempt, Connection } from '../ssh/connection';
+import type { TunnelSpec } from './protocol';
+
+const HELLO_MS = 15_000;
+
+/** A working path to a host's supervisor, and through it or beside it to the host's other sockets. */
+export class Carrier {
+  private readonly mux: Mux;
+  private pingedAt: number | undefined;
+  roundTripMs: number | undefined;
+  /** The supervisor was stopped on purpose. */
+  dismissed = false;
+  readonly closed: Promise<void>;
+
+  private constructor(
+    readonly connection: Connection,
+    private readonly stream: Duplex,
+    readonly identity: supervisor.Identity,
+    /** Sockets are reached by SSH's own forwarding. Otherwise all rides the one exec channel, whatever MaxSessions is. */
+    readonly forwarding: boolean,
+  ) {
+    this.mux = new Mux(stream, 'dialer');
+    this.closed = closed(stream);
+    this.mux.onPong = () => {
+      if (this.pingedAt !== undefined) this.roundTripMs = now() - this.pingedAt;
+      this.pingedAt = undefined;
+    };
+    callOnce(this.mux.open(), supervisor.farewell, {}).then(() => {
+      this.dismissed = true;
+    }, ignore);
+    this.ping();
+  }
+
+  /** `knownDir` is where the supervisor listened last time. */
+  static async over(
+    connection: Connection,
+    spec: TunnelSpec,
+    knownDir: string | undefined,
+    attempt: Attempt,
+  ): Promise<Carrier> {
+    const forwarded = async (directory: string): Promise<Carrier | undefined> => {
+      attempt.expect(spec.name, HELLO_MS);
+      const stream = await connection.socket?.(`${directory}/${supervisor.SUPERVISOR_SOCKET}`).catch(() => undefined);
+      const identity = stream && (await call(stream, supervisor.carry, {}).catch(() => undefined));
+      if (stream && identity && (spec.noServerStart || !supersedes(ownBuild(), identity.build)))
+        return new Carrier(connection, stream, identity, true);
+      stream?.destroy();
+      return undefined;
+    };
+    const quick = knownDir === undefined ? undefined : await forwarded(knownDir);
+    if (quick) {
+      // sshd turns Nagle's algorithm off only once a command has run, and echoes would wait behind it.
+      connection.shell(attempt).then(({ stream }) => stream.resume().end(), ignore);
+      return quick;
+    }
+
+    const { bootstrap } = await import('../install/bootstrap');
+    attempt.expect(spec.name, HELLO_MS);
+    const stream = await bootstrap(await connection.shell(attempt), spec.name, !spec.noServerStart, attempt);
+    attempt.expect(spec.name, HELLO_MS);
+    const identity = await call(stream, supervisor.carry, {});
+    const direct = await forwarded(identity.socketDir);
+    if (direct) stream.destroy();
+    return direct ?? new Carrier(connection, stream, identity, false);
+  }
+
+  /** A connection to one of the host's sockets. */
+  async open(socket: string): Promise<Duplex> {
+    if (socket === supervisor.SUPERVISOR_SOCKET) return this.mux.open();
+    if (this.forwarding && this.connection.socket) {
+      try {
+        return await this.connection.socket(`${this.identity.socketDir}/${socket}`);
+      } catch (error) {
+        // sshd does not say why it failed, and the supervisor does.
+        if (codeOf(error) === 'lost') throw error;
+      }
+    }
+    const channel = this.mux.open();
+    await call(channel, supervisor.reach, { socket });
+    return channel;
+  }
+
+  ping(): void {
+    if (this.pingedAt !== undefined) return;
+    this.pingedAt = now();
+    this.mux.ping();
+  }
+
+  close(): void {
+    this.stream.destroy();
+  }
+}

@@ -1,0 +1,263 @@
+import { networkInterfaces } from 'node:os';
+import { backoffMs, now } from '../../src/clock';
+import { causeOf, codeOf, HawserError, ignore, attempt as tryTo } from '../../src/errors';
+import type { Log } from '../../src/state/log';
+import { type Heartbeat, patienceMs } from '../../src/stream/dialer';
+import type { Attempt, Connection } from '../ssh/connection';
+import { RunningAttempt } from './attempt';
+import type { Carrier } from './carrier';
+import { Liveness, Surroundings } from './liveness';
+import type { Question, TunnelEvent } from './protocol';
+import { type Caller, NobodyToAsk, Waiters } from './waiters';
+
+const TICK_MS = 400;
+const FIRST_REACH_MS = 15_000;
+const MIN_REACH_MS = 3000;
+/** A second login that costs the user a code is worth waiting this long to avoid. */
+const PERSON_GRACE_MS = 4000;
+const BACKOFF = { firstMs: 200, awaitedMs: 3000, unawaitedMs: 30_000 };
+const FINAL_CODES = ['login', 'host-key', 'host-setup', 'unsupported', 'usage'];
+
+/** `idle` follows kill-server. `login-needed` and `refused` wait for a person. */
+export type LinkState = 'connecting' | 'connected' | 'reconnecting' | 'idle' | 'login-needed' | 'refused';
+
+/** Logs in, or goes on with `connection` if there is one, and reaches the supervisor. */
+export type Establish = (attempt: Attempt, connection: Connection | undefined) => Promise<Carrier>;
+
+function localAddresses(): string {
+  return Object.values(tryTo(networkInterfaces) ?? {})
+    .flatMap((addresses) => addresses?.map(({ address }) => address) ?? [])
+    .join();
+}
+
+/** Keeps one host connected: watches the carrier, and decides when to dial again and when to wait for a person. */
+export class Link {
+  private readonly surroundings = new Surroundings(TICK_MS);
+  private readonly secrets = new Map<string, string>();
+  private liveness: Liveness;
+  private bytesHeard = 0;
+  /** A logged-in connection whose supervisor has gone. */
+  private spare: Connection | undefined;
+  private halted: 'idle' | 'login-needed' | 'refused' | undefined;
+  private failures = 0;
+  private retryAt = 0;
+  private last: RunningAttempt | undefined;
+  readonly waiters = new Waiters();
+  attempt: RunningAttempt | undefined;
+  carrier: Carrier | undefined;
+  failure: unknown;
+  agent = process.env.SSH_AUTH_SOCK;
+  onConnected: (carrier: Carrier) => void = ignore;
+  /** The host was never reached, and nobody waits for it any more. */
+  onPointless: () => void = ignore;
+
+  constructor(
+    private readonly name: string,
+    private readonly heartbeat: Heartbeat,
+    private readonly establish: Establish,
+    private readonly log: Log,
+  ) {
+    this.liveness = new Liveness(heartbeat, now());
+    setInterval(() => this.tick(), TICK_MS);
+  }
+
+  get state(): LinkState {
+    if (this.carrier && !this.attempt && this.failures === 0) return 'connected';
+    return this.halted ?? (this.last ? 'reconnecting' : 'connecting');
+  }
+
+  /** Resolves with a carrier as soon as there is one, if the caller's mode lets it wait. */
+  async carrierFor(caller: Caller): Promise<Carrier> {
+    const { mode, interactive } = caller;
+    if (this.carrier && this.state === 'connected') {
+      this.probe(patienceMs(this.carrier.roundTripMs));
+      return this.carrier;
+    }
+    if (mode === 'passive')
+      throw new HawserError(
+        this.failure ? causeOf(this.failure) : `it is ${this.state}`,
+        this.halted === 'idle' ? 'idle' : 'unreachable',
+      );
+    if (mode === 'now' || this.halted === 'idle' || (this.halted === 'login-needed' && interactive))
+      this.halted = undefined;
+    if (this.halted && (mode !== 'hold' || codeOf(this.failure) === 'host-key')) throw this.failure;
+    const waiting = this.waiters.add(caller);
+    if (this.failure) caller.tell(this.trouble());
+    if (mode === 'now' || this.retryAt - now() > BACKOFF.awaitedMs) this.hurry();
+    else this.tick();
+    return waiting;
+  }
+
+  /** Someone is waiting on the link. With `reconnect` they want a new login, even after a refusal. */
+  nudge(reconnect: boolean): void {
+    if (reconnect) {
+      this.halted = undefined;
+      this.drop('a reconnect was asked for');
+    }
+    this.probe(2 * (this.carrier?.roundTripMs ?? 0) + 100);
+    this.hurry();
+  }
+
+  close(): void {
+    this.halted = 'idle';
+    this.attempt?.fail(new HawserError('the tunnel stops', 'superseded'));
+    this.drop('the tunnel stops');
+  }
+
+  private probe(graceMs: number): void {
+    if (!this.carrier) return;
+    const ms = this.last?.neededPerson ? Math.max(graceMs, PERSON_GRACE_MS) : graceMs;
+    this.listen();
+    this.liveness.probed(now(), ms);
+    this.carrier.ping();
+    if (ms < TICK_MS) setTimeout(() => this.tick(), ms + 1);
+  }
+
+  /** Tries at once, and gives up an attempt that began before the network was back. */
+  private hurry(stale = false): void {
+    const { attempt } = this;
+    const unanswered =
+      attempt?.reachedAfterMs === undefined &&
+      now() - (attempt?.startedAt ?? 0) > Math.max(1000, 2 * (this.last?.reachedAfterMs ?? FIRST_REACH_MS));
+    if (attempt && (stale || unanswered)) attempt.fail(new HawserError('a fresh attempt takes over', 'superseded'));
+    this.failures = Math.min(this.failures, 1);
+    this.retryAt = 0;
+    this.tick();
+  }
+
+  private listen(): void {
+    const bytes = this.carrier?.connection.bytesHeard ?? 0;
+    if (bytes !== this.bytesHeard) this.liveness.heard(now());
+    this.bytesHeard = bytes;
+  }
+
+  private tick(): void {
+    const time = now();
+    if (this.surroundings.changed(time, Date.now(), localAddresses())) {
+      this.log.debug(`${this.name}: the clock or the network changed; probing`);
+      this.liveness.woke(time);
+      this.probe(2 * (this.carrier?.roundTripMs ?? 0) + 200);
+      this.hurry(this.last !== undefined && this.attempt?.reachedAfterMs === undefined);
+      return;
+    }
+    this.listen();
+    const health = this.carrier ? this.liveness.health(time) : undefined;
+    if (health === 'quiet') this.probe(2 * patienceMs(this.carrier?.roundTripMs));
+    if (health === 'dead') this.drop('no answer to heartbeats');
+    if (this.carrier && health === 'fine' && this.state !== 'connected') this.recover(this.carrier);
+    const wanted = this.carrier ? health === 'suspect' : this.last !== undefined || this.waiters.any;
+    if (wanted && !this.attempt && !this.halted && time >= this.retryAt) void this.dial();
+  }
+
+  /** The old connection has answered after all. */
+  private recover(carrier: Carrier): void {
+    this.attempt?.fail(new HawserError('the old connection answered', 'superseded'));
+    this.failures = 0;
+    this.failure = undefined;
+    this.halted = undefined;
+    this.waiters.serve(carrier);
+  }
+
+  private drop(reason: string): void {
+    if (this.carrier) this.log.info(`${this.name}: connection given up: ${reason}`);
+    const { carrier, spare } = this;
+    this.carrier = undefined;
+    this.spare = undefined;
+    carrier?.close();
+    carrier?.connection.close();
+    spare?.close();
+  }
+
+  private ask(question: Question, signal: AbortSignal): Promise<string> {
+    // Clients hear questions only while they wait for a connection.
+    this.drop('the new login has a question');
+    return this.waiters.ask(question, signal, this.last !== undefined);
+  }
+
+  private async dial(): Promise<void> {
+    const { spare, last } = this;
+    this.spare = undefined;
+    const reachMs = last
+      ? Math.min(
+          FIRST_REACH_MS,
+          Math.max(MIN_REACH_MS * (this.failures % 4 === 3 ? 5 : 1), 3 * (last.reachedAfterMs ?? 0)),
+        )
+      : FIRST_REACH_MS;
+    const attempt = new RunningAttempt({
+      agent: this.agent,
+      reachMs,
+      secrets: this.secrets,
+      ask: (question, signal) => this.ask(question, signal),
+      tell: (event) => this.tell(event),
+    });
+    this.attempt = attempt;
+    try {
+      const carrier = await attempt.run((running) => this.establish(running, spare));
+      this.attempt = undefined;
+      if (!spare) this.last = attempt;
+      this.adopt(carrier);
+    } catch (error) {
+      this.attempt = undefined;
+      spare?.close();
+      if (codeOf(error) !== 'superseded' && !(spare && !FINAL_CODES.includes(codeOf(error) ?? '')))
+        this.fail(error, attempt);
+      this.tick();
+    }
+  }
+
+  private adopt(carrier: Carrier): void {
+    this.drop('a new connection takes over');
+    this.carrier = carrier;
+    this.liveness = new Liveness(this.heartbeat, now());
+    this.log.info(`${this.name}: connected with ${carrier.connection.transport}`);
+    void carrier.closed.then(() => {
+      if (this.carrier !== carrier) return;
+      this.log.info(`${this.name}: the connection to the supervisor closed`);
+      this.carrier = undefined;
+      if (carrier.connection.reusable) this.spare = carrier.connection;
+      else carrier.connection.close();
+      if (carrier.dismissed) this.halted = 'idle';
+      // A supervisor that is being replaced needs a moment, and a connection that never lasts must not be a busy loop.
+      this.retryAt = Math.max(now(), (this.last?.startedAt ?? 0) + BACKOFF.firstMs);
+      this.tick();
+    });
+    this.onConnected(carrier);
+    this.recover(carrier);
+  }
+
+  private fail(cause: unknown, attempt: RunningAttempt): void {
+    const final = FINAL_CODES.includes(codeOf(cause) ?? '');
+    const error =
+      final || codeOf(cause) === 'unreachable'
+        ? cause
+        : new HawserError(`cannot reach ${this.name}: ${causeOf(cause)}`, 'unreachable');
+    if (causeOf(error) !== (this.failure && causeOf(this.failure))) this.log.warn(`${this.name}: ${causeOf(error)}`);
+    this.failure = error;
+    const delayMs = backoffMs(
+      this.failures++,
+      BACKOFF.firstMs,
+      this.waiters.any ? BACKOFF.awaitedMs : BACKOFF.unawaitedMs,
+    );
+    this.retryAt = attempt.startedAt + delayMs;
+    setTimeout(() => this.tick(), Math.max(0, this.retryAt - now()) + 1);
+    if (final) this.halted = error instanceof NobodyToAsk ? 'login-needed' : 'refused';
+    if (codeOf(error) === 'host-key') this.drop('the host key is not trusted');
+    this.waiters.fail(
+      error,
+      'now',
+      ...(final ? (['patient'] as const) : []),
+      ...(codeOf(error) === 'host-key' ? (['hold'] as const) : []),
+    );
+    this.waiters.tell(this.trouble());
+    if (!this.last && !this.waiters.any) this.onPointless();
+  }
+
+  private trouble(): TunnelEvent {
+    return { kind: 'trouble', text: causeOf(this.failure), refused: this.halted !== undefined };
+  }
+
+  private tell(event: TunnelEvent): void {
+    if (event.kind === 'step' || event.kind === 'notice') this.log.debug(`${this.name}: ${event.text}`);
+    this.waiters.tell(event);
+  }
+}

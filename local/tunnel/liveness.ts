@@ -1,0 +1,61 @@
+import type { Heartbeat } from '../../src/stream/dialer';
+
+/** A tick this late, by either clock, means that the laptop slept. */
+const JUMP_MS = 1500;
+
+/** Notices the events after which a connection is probably dead: a sleep, a set clock, a new address. */
+export class Surroundings {
+  private last: { at: number; wall: number; addresses: string } | undefined;
+
+  constructor(private readonly tickMs: number) {}
+
+  changed(at: number, wall: number, addresses: string): boolean {
+    const { last } = this;
+    this.last = { at, wall, addresses };
+    if (!last) return false;
+    const elapsedMs = at - last.at;
+    // In a sleep the steady clock stands still on Linux and runs on under SIGSTOP, so both are compared.
+    return (
+      elapsedMs > this.tickMs + JUMP_MS ||
+      Math.abs(wall - last.wall - elapsedMs) > JUMP_MS ||
+      addresses !== last.addresses
+    );
+  }
+}
+
+export type Health = 'fine' | 'quiet' | 'suspect' | 'dead';
+
+/** Judges one connection by when it was last heard. The caller supplies the clock. */
+export class Liveness {
+  private heardAt: number;
+  private suspectAt: number | undefined;
+
+  constructor(
+    private readonly heartbeat: Heartbeat,
+    now: number,
+  ) {
+    this.heardAt = now;
+  }
+
+  heard(now: number): void {
+    this.heardAt = now;
+    this.suspectAt = undefined;
+  }
+
+  /** A ping has gone out, and the connection is suspect unless something comes within `graceMs`. */
+  probed(now: number, graceMs: number): void {
+    this.suspectAt = Math.min(this.suspectAt ?? Number.POSITIVE_INFINITY, now + graceMs);
+  }
+
+  /** Time asleep is no evidence against a connection. */
+  woke(now: number): void {
+    this.heardAt = now;
+  }
+
+  /** `quiet` means that a heartbeat is due. */
+  health(now: number): Health {
+    if (now - this.heardAt >= this.heartbeat.timeoutMs) return 'dead';
+    if (this.suspectAt !== undefined) return now >= this.suspectAt ? 'suspect' : 'fine';
+    return now - this.heardAt >= this.heartbeat.intervalMs ? 'quiet' : 'fine';
+  }
+}

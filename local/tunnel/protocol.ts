@@ -1,0 +1,104 @@
+// What clients and their tunnel say to each other.
+import * as v from 'valibot';
+import { TRANSPORTS } from '../../src/config/limits';
+import { Forward } from '../../src/forward/spec';
+import { Build } from '../../src/state/build';
+import { LOG_LEVELS } from '../../src/state/log';
+import { operation } from '../../src/wire/calls';
+import { Count, Empty } from '../../src/wire/json';
+import { SocketName } from '../../src/wire/supervisor';
+
+export const TunnelSpec = v.object({
+  name: v.string(),
+  destination: v.string(),
+  sshOptions: v.array(v.string()),
+  sshConfig: v.optional(v.string()),
+  transport: v.picklist(TRANSPORTS),
+  socksProxy: v.optional(v.string()),
+  noServerStart: v.boolean(),
+  heartbeat: v.object({ intervalMs: v.number(), timeoutMs: v.number() }),
+  forwards: v.array(Forward),
+  logLevel: v.picklist(LOG_LEVELS),
+  logFile: v.optional(v.string()),
+});
+export type TunnelSpec = v.InferOutput<typeof TunnelSpec>;
+
+export const Question = v.object({ text: v.string(), secret: v.boolean() });
+export type Question = v.InferOutput<typeof Question>;
+
+export const TunnelEvent = v.variant('kind', [
+  /** Lets a client start the same tunnel again if this one dies. */
+  v.object({ kind: v.literal('spec'), spec: TunnelSpec }),
+  v.object({ kind: v.literal('question'), id: Count, ...Question.entries }),
+  v.object({ kind: v.literal('withdrawn'), id: Count }),
+  v.object({ kind: v.literal('notice'), text: v.string() }),
+  v.object({ kind: v.literal('step'), text: v.string() }),
+  v.object({ kind: v.literal('progress'), text: v.string(), done: Count, total: Count }),
+  /** Why the host cannot be reached. A `refused` login is tried again only when someone asks. */
+  v.object({ kind: v.literal('trouble'), text: v.string(), refused: v.boolean() }),
+]);
+export type TunnelEvent = v.InferOutput<typeof TunnelEvent>;
+
+/**
+ * What to do if the host is not connected: try `now` and fail with the attempt, wait `patient`ly through
+ * an outage, `hold` on even through a refused login, or stay `passive` and fail at once.
+ */
+export const DialMode = v.picklist(['now', 'patient', 'hold', 'passive']);
+export type DialMode = v.InferOutput<typeof DialMode>;
+
+/** Turns the connection into one to a socket on the host. */
+export const dial = operation(
+  'dial',
+  v.object({
+    socket: SocketName,
+    mode: DialMode,
+    /** The caller can put questions to the user. */
+    interactive: v.boolean(),
+    build: Build,
+    agent: v.optional(v.string()),
+    /** The resumable stream to give up if the process dies. */
+    owner: v.optional(v.object({ pid: Count, token: v.string() })),
+  }),
+  Empty,
+);
+
+export const answer = operation('answer', v.object({ id: Count, text: v.optional(v.string()) }), Empty);
+
+/** From the system's ssh, through SSH_ASKPASS. */
+export const askpass = operation(
+  'askpass',
+  v.object({ text: v.string(), hint: v.optional(v.string()) }),
+  v.object({ text: v.string() }),
+);
+
+/** Someone is waiting: check the link. With `reconnect`, give it up and log in again. */
+export const nudge = operation('nudge', v.object({ reconnect: v.boolean() }), Empty);
+
+export const TunnelStatus = v.object({
+  name: v.string(),
+  destination: v.string(),
+  transport: v.nullable(v.string()),
+  /** How sockets are reached: `forwarding` or `exec`. */
+  channels: v.nullable(v.string()),
+  state: v.string(),
+  roundTripMs: v.nullable(v.number()),
+  error: v.nullable(v.string()),
+  pid: Count,
+  version: v.string(),
+  socket: v.string(),
+  forwards: v.array(v.string()),
+  /** The agent that ssh_config names for this host. */
+  agent: v.nullable(v.string()),
+});
+export type TunnelStatus = v.InferOutput<typeof TunnelStatus>;
+
+export const status = operation('status', Empty, TunnelStatus);
+
+/** Adds standing forwards, and answers once each has been tried. */
+export const stand = operation(
+  'stand',
+  v.object({ forwards: v.array(Forward) }),
+  v.object({ problems: v.array(v.string()) }),
+);
+
+export const stop = operation('stop', Empty, Empty);

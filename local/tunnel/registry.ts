@@ -1,0 +1,89 @@
+// What the laptop keeps on disk about its tunnels.
+import { join } from 'node:path';
+import * as v from 'valibot';
+import { within } from '../../src/clock';
+import { connectSocket } from '../../src/daemon/sockets';
+import { attempt } from '../../src/errors';
+import { withoutPassword } from '../../src/forward/socks';
+import { namesIn, readJson, writeWhole } from '../../src/state/files';
+import { shortName } from '../../src/state/ids';
+import { Log } from '../../src/state/log';
+import { expandHome, type Places } from '../../src/state/paths';
+import { callOnce } from '../../src/wire/calls';
+import { status, TunnelSpec, type TunnelStatus } from './protocol';
+
+const HostNote = v.looseObject({
+  format: v.literal(1),
+  name: v.string(),
+  /** What `hawser connect` was given. It holds until `disconnect`, so the name outlives a reboot. */
+  connected: v.optional(
+    v.pick(TunnelSpec, ['destination', 'sshOptions', 'sshConfig', 'transport', 'socksProxy', 'noServerStart']),
+  ),
+  /** Tells clients that their tunnel was stopped on purpose. */
+  disconnected: v.optional(v.boolean()),
+  /** Where the supervisor last listened. Trying it first saves running a shell on the host. */
+  socketDir: v.optional(v.string()),
+});
+export type HostNote = v.InferOutput<typeof HostNote>;
+
+export function tunnelSocket(places: Places, name: string): string {
+  return places.socket(`tunnel-${shortName(name)}.sock`);
+}
+
+export function readNote(places: Places, name: string): HostNote {
+  return readJson(join(places.dir, 'hosts', `${shortName(name)}.json`), HostNote) ?? { format: 1, name };
+}
+
+export function updateNote(places: Places, name: string, change: Partial<HostNote>): void {
+  const before = readNote(places, name);
+  const text = JSON.stringify({ ...before, ...change });
+  if (text !== JSON.stringify(before))
+    attempt(() => writeWhole(join(places.subdirectory('hosts'), `${shortName(name)}.json`), text));
+}
+
+export function noteConnected(
+  places: Places,
+  { name, destination, sshOptions, sshConfig, transport, socksProxy, noServerStart }: TunnelSpec,
+): void {
+  updateNote(places, name, {
+    connected: {
+      destination,
+      sshOptions,
+      sshConfig,
+      transport,
+      socksProxy: socksProxy && withoutPassword(socksProxy),
+      noServerStart,
+    },
+  });
+}
+
+export function notedHosts(places: Places): string[] {
+  const directory = join(places.dir, 'hosts');
+  return namesIn(directory, '.json').flatMap((file) => readJson(join(directory, file), HostNote)?.name ?? []);
+}
+
+export async function tunnelStatus(path: string, ms = 2000): Promise<TunnelStatus | undefined> {
+  const socket = await connectSocket(path).catch(() => undefined);
+  if (!socket) return undefined;
+  return within(ms, callOnce(socket, status, {}))
+    .catch(() => undefined)
+    .finally(() => socket.destroy());
+}
+
+export async function runningTunnels(places: Places, ms?: number): Promise<TunnelStatus[]> {
+  const sockets = namesIn(places.socketDir, '.sock').filter((name) => name.startsWith('tunnel-'));
+  const statuses = await Promise.all(sockets.map((name) => tunnelStatus(places.socket(name), ms)));
+  return statuses.filter((found) => found !== undefined).sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+export function laptopLogPath(places: Places, logFile: string | undefined): string {
+  return logFile ? expandHome(logFile) : join(places.subdirectory('logs'), 'laptop.log');
+}
+
+export function laptopLog(
+  places: Places,
+  { logFile, logLevel }: Pick<TunnelSpec, 'logFile' | 'logLevel'>,
+  echo?: (line: string) => void,
+): Log {
+  return new Log(() => laptopLogPath(places, logFile), logLevel, echo);
+}

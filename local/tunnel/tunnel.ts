@@ -1,0 +1,188 @@
+import type { Duplex } from 'node:stream';
+import type * as v from 'valibot';
+import { within } from '../../src/clock';
+import { diesSoon, OwnedSocket } from '../../src/daemon/sockets';
+import { causeOf, HawserError, ignore } from '../../src/errors';
+import { ownBuild, supersedes } from '../../src/state/build';
+import type { Log } from '../../src/state/log';
+import type { Places } from '../../src/state/paths';
+import { splice } from '../../src/stream/splice';
+import { type Caller, callOnce, type Route, route, serve, streamRoute } from '../../src/wire/calls';
+import { abandon } from '../../src/wire/streams';
+import { Host } from '../host/host';
+import { resolveRoute, type SshConfig } from '../ssh/config';
+import { type Attempt, type Connection, isLastingSecret } from '../ssh/connection';
+import { Transport } from '../ssh/transport';
+import { Carrier } from './carrier';
+import { Link } from './link';
+import * as protocol from './protocol';
+import { readNote, updateNote } from './registry';
+import { StandingForwards } from './standing';
+
+/** A tunnel that nobody has dialled by now was started by a client that has died. */
+const UNCLAIMED_MS = 30_000;
+
+/** One host's tunnel: turns connections to its Unix socket into channels of one SSH connection. */
+export class Tunnel {
+  private readonly link: Link;
+  private readonly transport: Transport;
+  private readonly standing: StandingForwards;
+  private readonly stopping = new AbortController();
+  private socket: OwnedSocket | undefined;
+  private config: SshConfig | undefined;
+
+  constructor(
+    private readonly spec: protocol.TunnelSpec,
+    private readonly places: Places,
+    private readonly path: string,
+    private readonly log: Log,
+  ) {
+    this.transport = new Transport(spec, places, path);
+    this.link = new Link(spec.name, spec.heartbeat, (attempt, connection) => this.establish(attempt, connection), log);
+    const dial = (socket: string, signal = this.stopping.signal): Promise<Duplex> =>
+      this.link
+        .carrierFor({ mode: 'hold', interactive: false, signal, tell: ignore })
+        .then((carrier) => carrier.open(socket));
+    const dialer = {
+      dial: (socket: string, options: { signal?: AbortSignal }) => dial(socket, options.signal),
+      nudge: () => this.link.nudge(false),
+    };
+    this.standing = new StandingForwards(new Host(spec.name, dialer, spec.heartbeat), log);
+    this.link.onPointless = () => void this.stop();
+    this.link.onConnected = ({ identity }) => {
+      updateNote(places, spec.name, { socketDir: identity.stable ? identity.socketDir : undefined });
+      setImmediate(() => this.standing.add([...spec.forwards, ...(this.config?.forwards ?? [])]));
+    };
+  }
+
+  /** Returns false if another tunnel already has the socket. */
+  async listen(): Promise<boolean> {
+    const routes = this.routes();
+    this.socket = await OwnedSocket.claim(this.path, (connection) => serve(connection, routes));
+    if (!this.socket) return false;
+    this.socket.onLost = () => void this.stop();
+    updateNote(this.places, this.spec.name, { disconnected: undefined });
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => this.stop());
+    process.on('exit', () => this.link.close());
+    setInterval(() => this.link.state === 'connecting' && !this.link.waiters.any && this.stop(), UNCLAIMED_MS);
+    return true;
+  }
+
+  private async establish(attempt: Attempt, spare: Connection | undefined): Promise<Carrier> {
+    let connection = spare;
+    if (!connection) {
+      // Read again each time, because a Match line may choose another way on another network.
+      const hops = await resolveRoute(this.spec);
+      this.config = hops.at(-1);
+      const seconds = Number(this.config?.get('connecttimeout'));
+      if (seconds > 0) attempt.reachMs = seconds * 1000;
+      attempt.tell({
+        kind: 'step',
+        text: `connecting to ${hops.map(({ user, host, port }) => `${user}@${host} port ${port}`).join(', then ')}`,
+      });
+      connection = await this.transport.connect(hops, attempt);
+    }
+    return Carrier.over(connection, this.spec, readNote(this.places, this.spec.name).socketDir, attempt);
+  }
+
+  private routes(): Route[] {
+    const { link } = this;
+    return [
+      streamRoute(protocol.dial, (request, accept, caller) => this.dial(request, () => accept({}), caller)),
+      route(protocol.status, () => this.status()),
+      route(protocol.answer, ({ id, text }) => {
+        link.waiters.answer(id, text);
+        return {};
+      }),
+      route(protocol.askpass, async ({ text, hint }) => ({ text: await this.askForSsh(text, hint) })),
+      route(protocol.nudge, ({ reconnect }) => {
+        link.nudge(reconnect);
+        return {};
+      }),
+      route(protocol.stand, async ({ forwards }) => ({
+        problems: await this.standing.add([...forwards, ...(this.config?.forwards ?? [])]),
+      })),
+      route(protocol.stop, async () => {
+        await this.stop();
+        return {};
+      }),
+    ];
+  }
+
+  private async dial(
+    request: v.InferOutput<typeof protocol.dial.request>,
+    accept: () => Duplex,
+    caller: Caller,
+  ): Promise<void> {
+    const { socket, mode, interactive, build, agent, owner } = request;
+    caller.tell({ kind: 'spec', spec: this.spec });
+    if (mode !== 'passive' && supersedes(build, ownBuild())) {
+      this.log.info(`${this.spec.name}: the tunnel makes way for hawser ${build.version}`);
+      await this.stop();
+    }
+    if (this.stopping.signal.aborted) throw new HawserError('the tunnel is stopping', 'lost');
+    if (agent && mode === 'now') this.link.agent = agent;
+    const carrier = await this.link.carrierFor({ mode, interactive, signal: caller.signal, tell: caller.tell });
+    const channel = await carrier.open(socket);
+    const client = accept();
+    splice(client, channel);
+    if (!owner) return;
+    client.once('close', () => this.abandonIfDead(socket, owner).catch(ignore));
+  }
+
+  private async abandonIfDead(socket: string, { pid, token }: { pid: number; token: string }): Promise<void> {
+    if (!(await diesSoon(pid)) || !this.link.carrier) return;
+    await callOnce(await this.link.carrier.open(socket), abandon, { token });
+  }
+
+  private async askForSsh(text: string, hint: string | undefined): Promise<string> {
+    const { attempt } = this.link;
+    if (!attempt) throw new HawserError('no login is under way');
+    if (hint === 'none') {
+      attempt.tell({ kind: 'notice', text });
+      return '';
+    }
+    const secret = hint !== 'confirm' && !/\(yes\/no|'yes', 'no'/.test(text);
+    try {
+      return await attempt.ask({ text, secret }, secret && isLastingSecret(text));
+    } catch (error) {
+      // If ssh lived to see this fail, it would send an empty password.
+      attempt.fail(
+        secret
+          ? error
+          : new HawserError(
+              `the host key of ${this.spec.name} is not known; connect once from a terminal to check it`,
+              'host-key',
+            ),
+      );
+      await new Promise(setImmediate);
+      throw error;
+    }
+  }
+
+  private status(): protocol.TunnelStatus {
+    const { carrier, state, failure } = this.link;
+    return {
+      name: this.spec.name,
+      destination: this.spec.destination,
+      transport: carrier?.connection.transport ?? null,
+      channels: carrier ? (carrier.forwarding ? 'forwarding' : 'exec') : null,
+      state,
+      roundTripMs: carrier?.roundTripMs === undefined ? null : Math.round(carrier.roundTripMs * 10) / 10,
+      error: failure ? causeOf(failure) : null,
+      pid: process.pid,
+      version: ownBuild().version,
+      socket: this.path,
+      forwards: this.standing.descriptions,
+      agent: this.config?.agent(undefined) ?? null,
+    };
+  }
+
+  private async stop(): Promise<void> {
+    this.stopping.abort();
+    this.socket?.close();
+    await within(500, this.standing.close());
+    this.link.close();
+    setTimeout(() => process.exit(0), 20);
+  }
+}
