@@ -6,6 +6,7 @@ import { printable } from '../../src/text/printable';
 import { pad, wrap } from '../../src/text/width';
 import type { Size } from '../../src/wire/terminal';
 
+const NOTHING = Buffer.alloc(0);
 const SAVE_TITLE = `${CSI}22;0t`;
 const RESTORE_TITLE = `${CSI}23;0t`;
 
@@ -27,19 +28,23 @@ export class Display {
   }
 
   write(output: Buffer): void {
-    this.uncover();
-    this.put(output);
-    this.screen.write(output);
+    if (this.lines.length === 0) {
+      this.put(output);
+      this.screen.write(output);
+    } else {
+      const before = this.uncover();
+      this.screen.write(output);
+      // One write, so that the lines do not flicker.
+      this.put(Buffer.concat([before, output, this.screen.unfinished.length === 0 ? this.cover() : NOTHING]));
+    }
     this.screen.digest();
-    if (this.lines.length > 0 && this.screen.unfinished.length === 0) this.cover();
   }
 
   /** Lays these lines over the screen, in place of any before. */
   overlay(lines: readonly string[]): void {
     if (lines.join('\n') === this.lines.join('\n') && (lines.length === 0 || this.covered.length > 0)) return;
-    this.uncover();
     this.lines = [...lines];
-    if (lines.length > 0) this.cover();
+    this.put(Buffer.concat([this.uncover(), this.cover()]));
   }
 
   resize(size: Size): void {
@@ -47,8 +52,7 @@ export class Display {
     if (this.covered.length === 0) return;
     // The terminal has moved the covered rows to who knows where.
     this.covered = Array.from({ length: size.rows }, (_, y) => y);
-    this.uncover();
-    this.cover();
+    this.put(Buffer.concat([this.uncover(), this.cover()]));
   }
 
   /** Ends the current picture with a line that stays in the scrollback, and starts an empty screen. */
@@ -63,18 +67,23 @@ export class Display {
   }
 
   private parting(): string {
-    this.uncover();
+    this.put(this.uncover());
     return (this.screen.unfinished.length > 0 ? CANCEL : '') + leave(this.screen.emulator);
   }
 
   /** Writes a sequence of hawser's own, even if the session is in the middle of one. */
   interject(sequence: string): void {
+    this.put(this.between(sequence));
+  }
+
+  private between(sequence: string): Buffer {
     const { unfinished } = this.screen;
-    this.put(unfinished.length === 0 ? sequence : Buffer.concat([Buffer.from(CANCEL + sequence), unfinished]));
+    return Buffer.concat([Buffer.from(unfinished.length === 0 ? sequence : CANCEL + sequence), unfinished]);
   }
 
   /** The lines go at the bottom, unless that would hide what is being typed. */
-  private cover(): void {
+  private cover(): Buffer {
+    if (this.lines.length === 0) return NOTHING;
     const { emulator } = this.screen;
     const { cols, rows, page } = emulator;
     const texts = this.lines.flatMap((line) => wrap(printable(line), Math.max(2, cols - 1))).slice(-rows);
@@ -85,13 +94,13 @@ export class Display {
       ...texts.map((_, index) => top + index),
       ...((this.screen.unfinished[0] ?? 0) > 0x7f ? [page.y] : []),
     ];
-    this.interject(`${DRAW_PLAINLY}${CSI}?7l${drawn.join('')}${restoreCursor(emulator)}`);
+    return this.between(`${DRAW_PLAINLY}${CSI}?7l${drawn.join('')}${restoreCursor(emulator)}`);
   }
 
-  private uncover(): void {
-    if (this.covered.length === 0) return;
+  private uncover(): Buffer {
+    if (this.covered.length === 0) return NOTHING;
     const { emulator } = this.screen;
-    this.interject(DRAW_PLAINLY + this.covered.map((y) => restoreRow(emulator, y)).join('') + restoreCursor(emulator));
-    this.covered = [];
+    const rows = this.covered.splice(0).map((y) => restoreRow(emulator, y));
+    return this.between(DRAW_PLAINLY + rows.join('') + restoreCursor(emulator));
   }
 }

@@ -63,7 +63,8 @@ export class Pty {
       return true;
     };
     const options: SocketConstructorOpts & ConnectOpts = { onread: { buffer: this.buffer, callback } };
-    this.reader = new ReadStream(child.fd, options).on('error', ignore).resume();
+    this.reader = new ReadStream(child.fd, options).on('error', ignore);
+    this.reader.read(0);
   }
 
   get running(): boolean {
@@ -76,7 +77,8 @@ export class Pty {
     this.paused = paused;
     if (!this.running) setImmediate(() => this.drain());
     else if (paused) this.reader.pause();
-    else this.reader.resume();
+    // Not `resume`, which starts reading once more a tick later, even if it has been paused again by then.
+    else this.reader.read(0);
   }
 
   /** Returns how many bytes the kernel took. Input for a program that has ended counts as taken. */

@@ -52,7 +52,7 @@ export class Sshd {
   }
 
   get logins() {
-    return this.log.match(/^Accepted /gm)?.length ?? 0;
+    return this.log.match(/^Accepted \S+ for /gm)?.length ?? 0;
   }
 
   command() {

@@ -80,6 +80,7 @@ export class Pane {
       execFileSync('tmux', ['-u', '-S', socket, '-f', '/dev/null', ...args], {
         env,
         cwd,
+        stdio: 'pipe',
         encoding: 'utf8',
         maxBuffer: 2 ** 26,
       });
