@@ -9,14 +9,14 @@ needs='sshd:openssh-server ssh:openssh-client tmux:tmux ps:procps'
 case $1 in
   test)
     needs="$needs vim:vim less:less git:git curl:curl python3:python3 zsh:zsh fish:fish tcsh:tcsh dash:dash dropbear:dropbear-bin tic:ncurses-bin"
-    [ "$(uname)" != Linux ] || needs="$needs ip:iproute2 unshare:util-linux pam_oath:libpam-oath"
+    [ "$(uname)" != Linux ] || needs="$needs ip:iproute2 unshare:util-linux pam_oath.so:libpam-oath libnss_wrapper.so:libnss-wrapper openssl:openssl"
     ;;
   bench) needs="$needs mosh-server:mosh rsync:rsync" ;;
 esac
 
 present() {
   case $1 in
-    pam_oath) [ -n "$(find /lib/ /usr/lib/ /usr/lib64/ -maxdepth 3 -name pam_oath.so 2>/dev/null)" ] ;;
+    *.so) [ -n "$(find /lib/ /usr/lib/ /usr/lib64/ -maxdepth 3 -name "$1" 2>/dev/null)" ] ;;
     *) command -v "$1" >/dev/null ;;
   esac
 }

@@ -49,7 +49,9 @@ export class Interrupted extends HawserError {
 
 /** The code of a HawserError or of a system error. */
 export function codeOf(error: unknown): string | undefined {
-  return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
+  return typeof error === 'object' && error !== null && 'code' in error && typeof error.code === 'string'
+    ? error.code
+    : undefined;
 }
 
 const SYSTEM_CAUSES: Record<string, string> = {

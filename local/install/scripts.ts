@@ -4,7 +4,7 @@ import { quote } from '../../src/text/quote';
 /** Reports `start NODE? PLATFORM...` if something is missing, and otherwise goes straight on to the relay. */
 export function probeScript(mark: string, bundleId: string, mayStart: boolean): string {
   return `
-tell() { printf '\\n%s %s\\n' ${mark} "$*"; }
+tell() { printf '\\n%s %s\\n' ${mark} "$(printf %s "$*" | tr '\\n' ' ')"; }
 case $XDG_STATE_HOME in /*) root=$XDG_STATE_HOME/hawser ;; *) root=$HOME/.local/state/hawser ;; esac
 bundle=$root/bundles/${bundleId}
 system=$(uname -sm)

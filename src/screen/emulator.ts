@@ -38,10 +38,12 @@ export interface Page {
   markers: { dispose(): void }[];
 }
 
+type Charset = Record<string, string> | undefined;
+
 interface Core {
   buffers: { normal: Page; alt: Page; active: Page };
   coreService: { isCursorHidden: boolean };
-  _charsetService: { glevel: number; _charsets: (Record<string, string> | undefined)[] };
+  _charsetService: { glevel: number; charset: Charset; _charsets: Charset[] };
   _oscLinkService: { getLinkData(id: number): { id?: string; uri: string } | undefined };
   _inputHandler: {
     parse(data: Uint8Array): void;
@@ -134,8 +136,8 @@ export class Emulator {
     return this.page !== this.normalPage;
   }
 
-  get hasScrollRegion(): boolean {
-    return this.page.scrollTop > 0 || this.page.scrollBottom < this.rows - 1;
+  hasScrollRegion(page = this.page): boolean {
+    return page.scrollTop > 0 || page.scrollBottom < this.rows - 1;
   }
 
   get modes(): IModes {
@@ -156,8 +158,11 @@ export class Emulator {
 
   /** Whether G0 and G1 are the line-drawing set, and whether G1 is shifted in. */
   get charsets(): { drawing: boolean[]; shifted: boolean } {
-    const { _charsets, glevel } = this.core._charsetService;
-    return { drawing: [0, 1].map((level) => _charsets[level]?.q === '─'), shifted: glevel === 1 };
+    const { _charsets, charset, glevel } = this.core._charsetService;
+    return {
+      drawing: [0, 1].map((level) => (level === glevel ? charset : _charsets[level])?.q === '─'),
+      shifted: glevel === 1,
+    };
   }
 
   link(id: number): { id?: string; uri: string } | undefined {

@@ -89,7 +89,7 @@ export function paint(emulator: Emulator, what: Painting): string {
     drawLines(emulator, normalPage, what === 'history' ? 0 : normalPage.ybase).join('\r\n'),
     onAlternateScreen ? atSavedCursor(normalPage) + enterAlternate + drawLines(emulator, page, 0).join('\r\n') : '',
     `${atSavedCursor(page)}${ESC}7${RESET_PEN}`,
-    emulator.hasScrollRegion ? `${CSI}${page.scrollTop + 1};${page.scrollBottom + 1}r` : '',
+    emulator.hasScrollRegion() ? `${CSI}${page.scrollTop + 1};${page.scrollBottom + 1}r` : '',
     setModes(emulator),
     restoreCursor(emulator),
   ].join('');
@@ -123,8 +123,9 @@ export function leave(emulator: Emulator): string {
   const off = [1, 9, 45, 1000, 1002, 1003, 1004, 2004, 2026, 2048, ...EXTRA_MODES];
   const resetColour = (slot: string): string => `${ESC}]${slot.startsWith('4;') ? `10${slot}` : `1${slot}`}${ESC}\\`;
   return [
-    emulator.hasScrollRegion || emulator.modes.originMode ? `${CSI}?6l${CSI}r${moveTo(page.x, page.y)}` : '',
+    emulator.hasScrollRegion() || emulator.modes.originMode ? `${CSI}?6l${CSI}r${moveTo(page.x, page.y)}` : '',
     onAlternateScreen ? `${resetKeyboard(extras.keyboard.alternate)}${CSI}?1049l` : '',
+    onAlternateScreen && emulator.hasScrollRegion(normalPage) ? `${CSI}r${moveTo(x, y)}` : '',
     resetKeyboard(extras.keyboard.normal),
     ...off.map((mode) => `${CSI}?${mode}l`),
     ...[...extras.colours.keys()].map(resetColour),

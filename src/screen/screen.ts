@@ -153,7 +153,7 @@ export class Screen {
     const last = this.backlog[lastIndex];
     if (!last || lastIndex < firstPlain) return;
     const emulator = this.parse(firstPlain);
-    if (emulator.hasScrollRegion) return;
+    if (emulator.hasScrollRegion()) return;
 
     const skipped = this.backlog.splice(0, lastIndex - firstPlain + 1);
     for (const entry of skipped) this.count(entry, -1);

@@ -31,6 +31,8 @@ export class ResumableStream extends Duplex {
   private writing: { bytes: number; done: () => void } | undefined;
   private peerLimit = RECEIVE_BYTES;
   private pingAt: number | undefined;
+  /** Bytes written after the peer had left. */
+  private discarded = 0;
   private received = 0;
   private receivedAt = 0;
   private reported = 0;
@@ -59,7 +61,8 @@ export class ResumableStream extends Duplex {
 
   /** Bytes written so far. */
   get written(): number {
-    return this.acked + this.unacked.length + this.unsent.length + this.writableLength - (this.writing?.bytes ?? 0);
+    const taken = this.acked + this.unacked.length + this.unsent.length + this.discarded;
+    return taken + this.writableLength - (this.writing?.bytes ?? 0);
   }
 
   /** How many more bytes would leave at once. A writer that stops at zero never builds a queue. */
@@ -210,6 +213,7 @@ export class ResumableStream extends Duplex {
     this.once('end', () => this.destroy());
     this.push(null);
     this.read(0);
+    this.finishWrite();
     this.emit('progress');
   }
 
@@ -243,6 +247,10 @@ export class ResumableStream extends Duplex {
       if (this.unacked.length >= this.window.bytes) this.window.limited();
       return;
     }
+    this.finishWrite();
+  }
+
+  private finishWrite(): void {
     const writing = this.writing;
     this.writing = undefined;
     writing?.done();
@@ -267,6 +275,7 @@ export class ResumableStream extends Duplex {
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
     if (this.closedByPeer) {
+      for (const { chunk } of chunks) this.discarded += chunk.length;
       done();
       return;
     }

@@ -7,6 +7,7 @@ const MIN_QUEUE_MS = 10;
 const QUEUE_SHARE = 0.15;
 /** The empty link's round trip is measured again this often, because routes change. */
 const BASE_LIFE_MS = 10_000;
+const RESTART_ROUNDS = 6;
 
 /**
  * How many unacknowledged bytes a sender may have: enough to fill the link and a short queue, so that
@@ -18,15 +19,17 @@ export class SendWindow {
   private baseMs = Number.POSITIVE_INFINITY;
   private baseAt = 0;
   private starting = true;
-  /** Rounds left of sending at half the window, which empties the queue so that the base shows. */
+  private emptyRounds = 0;
+  /** Rounds left of sending with a window that builds no queue, so that the base shows. */
   private drainRounds = 0;
+  private drainedSize = 0;
   private roundAt: number | undefined;
   private roundBytes = 0;
   private roundMinMs = Number.POSITIVE_INFINITY;
   private roundLimited = false;
 
   get bytes(): number {
-    return Math.floor(this.drainRounds > 1 ? this.size / 2 : this.size);
+    return Math.floor(this.drainRounds > 1 ? Math.max(MIN_BYTES, this.drainedSize) : this.size);
   }
 
   get roundTripMs(): number | undefined {
@@ -66,21 +69,28 @@ export class SendWindow {
       this.drainRounds--;
       return;
     }
+    const allowedMs = Math.max(MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE);
     if (now - this.baseAt > BASE_LIFE_MS) {
+      this.drainedSize = (0.95 * this.size * this.baseMs) / (this.baseMs + allowedMs);
       this.baseMs = this.roundMinMs;
       this.baseAt = now;
-      this.drainRounds = 2;
+      this.drainRounds = 3;
       return;
     }
-    const allowedMs = Math.max(MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE);
-    const fitting = bytesPerMs * (this.baseMs + allowedMs);
     const queueMs = this.roundMinMs - this.baseMs;
-    if (queueMs < allowedMs / 2) {
-      this.size = this.starting ? Math.max(this.size * 1.1, Math.min(this.size * 2, fitting * 3)) : this.size * 1.1;
+    const fitting = bytesPerMs * (this.baseMs + allowedMs);
+    if (this.starting && queueMs < allowedMs / 2) {
+      this.size = Math.max(this.size * 1.1, Math.min(this.size * 2, fitting * 3));
+    } else if (this.starting) {
+      this.size = Math.min(this.size, fitting);
+      this.starting = false;
+      this.emptyRounds = 0;
     } else {
-      this.size = this.starting ? Math.min(this.size, fitting) : (this.size + Math.min(this.size, fitting)) / 2;
-      // A window that collapses, as when a terminal pauses, must be able to come back quickly.
-      this.starting = queueMs > allowedMs * 10;
+      // Half way only, because a change shows in the delay a round later.
+      this.size *= (1 + Math.min(1.5, (this.baseMs + allowedMs) / this.roundMinMs)) / 2;
+      // A window that finds no queue for several rounds is far too small, as after a pause in the receiver.
+      this.emptyRounds = queueMs < allowedMs / 4 ? this.emptyRounds + 1 : 0;
+      this.starting = this.emptyRounds >= RESTART_ROUNDS;
     }
     this.size = Math.min(MAX_WINDOW_BYTES, Math.max(MIN_BYTES, this.size));
   }

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { openLab, pause, signal, until, writeFile } from '../lab';
-import { counter, firstBreak, keyLogger, numbersIn } from '../lab/programs';
+import { counter, firstBreak, keyLogger, numbersIn, withoutStatusLines } from '../lab/programs';
 
 const FAULTS = {
   'a reset': (lab) => lab.link.reset(),
@@ -46,9 +46,7 @@ for (const transport of ['ssh2', 'openssh']) {
     terminal.type('after.');
     await until(() => fs.readFileSync(file, 'utf8').endsWith('.'));
     expect(fs.readFileSync(file, 'utf8')).toBe('before,into the break,after.');
-    // The status line may have redrawn a row, which is no repeat of the stream.
-    const stream = terminal.text.replace(/\x1b\[\d+;1H\x1b\[0m\x1b\[K#\d+;/g, '');
-    expect(firstBreak(numbersIn(stream))).toBeUndefined();
+    expect(firstBreak(numbersIn(withoutStatusLines(terminal.text)))).toBeUndefined();
   });
 }
 
@@ -146,7 +144,7 @@ test('the status line counts held keys, Ctrl-C discards them, and it leaves no t
     '+10',
     'text.c',
   ]);
-  await pane.see(/line20[^]*text\.c/);
+  await pane.see(/line20[\s\S]*text\.c/);
   const before = pane.picture();
   lab.link.refuse();
   await pane.see('reconnecting to devbox');

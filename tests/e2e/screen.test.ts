@@ -13,7 +13,7 @@ const STILL_LIFE = [
 const PROGRAMS = {
   vim: {
     argv: ['vim', '-u', 'NONE', '-N', '-i', 'NONE', '-n', '+syntax on', '+set nu ls=2 mouse=a', '+40', 'text.c'],
-    shows: /line45[^]*text\.c/,
+    shows: /line45[\s\S]*text\.c/,
   },
   less: { argv: ['env', 'LESSHISTFILE=-', 'less', '-N', '+/line60', 'text.c'], shows: /line82.*\ntext\.c/ },
   'a nested tmux': {
@@ -22,7 +22,7 @@ const PROGRAMS = {
       '-c',
       'exec tmux -u -S "$HOME/inner$$" -f /dev/null new -n w "head -n 9 text.c; cat" \\; set status-right R \\; set mouse on \\; split-window -h "echo right; cat"',
     ],
-    shows: /right[^]*R/,
+    shows: /right[\s\S]*R/,
   },
   'a program that never repaints': { argv: ['sh', '-c', `printf '${STILL_LIFE}'; exec sleep 1000`], shows: 'done' },
   'one that stays on the alternate screen': {

@@ -20,3 +20,8 @@ export function firstBreak(numbers, first = 1) {
 export function keyLogger(file, preface = '') {
   return ['sh', '-c', `stty raw -echo; printf '${preface}ready'; exec cat > "$0"`, file];
 }
+
+/** A client's raw output without the status line's drawing, which repeats the row beneath it when it goes. */
+export function withoutStatusLines(text) {
+  return text.replace(/\x1b\[\?6l\x1b\[4l[\s\S]*?\x1b\[\?7h\x1b\[\d+;\d+H\x1b\[0m/g, '');
+}

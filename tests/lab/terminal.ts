@@ -49,7 +49,7 @@ export class Terminal {
   async run(line) {
     const mark = Math.random().toString(36).slice(2, 8);
     this.type(`echo "<"${mark}; ${line}; echo "$?>"${mark}\r`);
-    const [, output, code] = await this.see(new RegExp(`<${mark}\\r\\n([^]*?)(\\d+)>${mark}`));
+    const [, output, code] = await this.see(new RegExp(`<${mark}\\r\\n([\\s\\S]*?)(\\d+)>${mark}`));
     return { output: output.replaceAll('\r\n', '\n'), code: Number(code) };
   }
 }

@@ -1,0 +1,62 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { Terminal } from '../tests/lab/terminal';
+import { pause } from '../tests/lab/until';
+
+export const ssh = (lab, ...args) => ['ssh', '-F', lab.sshConfig, ...args];
+export const scp = (lab, ...args) => ['scp', '-q', '-F', lab.sshConfig, ...args];
+export const tmux = (lab, ...args) => ['tmux', '-u', '-S', lab.hostPath('tmux.sock'), '-f', '/dev/null', ...args];
+
+export const inTerminal = (lab, argv) => new Terminal(argv, lab.laptop.options());
+
+/** Carries mosh's datagrams over the lab's link, and drops them when its queue is full. */
+async function datagramRelay(lab, serverPort) {
+  const [near, far] = [createSocket('udp4'), createSocket('udp4')];
+  await Promise.all([near, far].map((socket) => once(socket.bind(0, '127.0.0.1').unref(), 'listening')));
+  let clientPort;
+  const pass = (lane, socket, data, port) =>
+    lane.full || lane.send(data.length, () => socket.send(data, port, '127.0.0.1'));
+  near.on('message', (data, { port }) => {
+    clientPort = port;
+    pass(lab.link.up, far, data, serverPort);
+  });
+  far.on('message', (data) => pass(lab.link.down, near, data, clientPort));
+  return near.address().port;
+}
+
+async function mosh(lab, host) {
+  const server = lab.onHost(['env', 'LANG=C.UTF-8', 'mosh-server', 'new', '-i', '127.0.0.1', '--', 'bash', '-l']);
+  await server.says('MOSH CONNECT');
+  const [, port, key] = /MOSH CONNECT (\d+) (\S+)/.exec(server.stdout);
+  // Prediction is off, because it would time a guess and not the echo.
+  return inTerminal(lab, [
+    'env',
+    `MOSH_KEY=${key}`,
+    'MOSH_PREDICTION_DISPLAY=never',
+    'mosh-client',
+    '127.0.0.1',
+    String(host === 'direct' ? port : await datagramRelay(lab, Number(port))),
+  ]);
+}
+
+const STARTERS = {
+  hawser: (lab, host) => lab.laptop.terminal(['new', host]),
+  ssh: (lab, host) => inTerminal(lab, ssh(lab, '-t', host, 'bash -l')),
+  'ssh+tmux': (lab, host) => inTerminal(lab, ssh(lab, '-t', host, ...tmux(lab, 'new'))),
+  mosh,
+};
+
+/** A shell at its prompt through each of the named tools. `direct` is loopback, and `devbox` goes over the link. */
+export async function shells(lab, host, names) {
+  const terminals = {};
+  for (const name of names) {
+    terminals[name] = await STARTERS[name](lab, host);
+    await terminals[name].see('host$');
+  }
+  await pause(500);
+  return terminals;
+}
+
+export function forEach(terminals, measure) {
+  return Object.fromEntries(Object.entries(terminals).map(([name, terminal]) => [name, () => measure(terminal, name)]));
+}

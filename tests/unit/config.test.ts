@@ -1,0 +1,93 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { settingsFor } from '../../src/config/load';
+import { parseConfig } from '../../src/config/parse';
+import { configTemplate } from '../../src/config/template';
+import { HawserError } from '../../src/errors';
+
+const CLEAN = `[defaults]
+forward-agent = false
+classifier = "claude"
+env = { Editor = "vim", GREETING = "grüß" }
+
+[defaults.connect]
+ssh-options = ["C=3"]
+
+[host.devbox]
+forward-agent = true
+env = { Editor = "nano" }
+
+[host.devbox.connect]
+ssh-options = ["B=2"]
+`;
+const read = (bytes) => parseConfig(Buffer.from(bytes), 'config.toml');
+
+test('a flag beats the host, which beats the defaults, and ssh options are joined in that order', () => {
+  const config = read(CLEAN);
+  expect(settingsFor(config, 'other', {})).toMatchObject({ forwardAgent: false, forwardOpen: true, oauthTimeout: 180 });
+  expect(settingsFor(config, 'me@DevBox', {})).toMatchObject({
+    forwardAgent: true,
+    env: { Editor: 'nano', GREETING: 'grüß' },
+  });
+  expect(settingsFor(config, 'devbox', { forwardAgent: false, sshOptions: ['A=1'] })).toMatchObject({
+    forwardAgent: false,
+    sshOptions: ['A=1', 'B=2', 'C=3'],
+  });
+});
+
+test.each([
+  ['a byte-order mark', `\ufeff${CLEAN}`],
+  ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
+  ['UTF-16 LE', Buffer.from(`\ufeff${CLEAN}`, 'utf16le')],
+  ['UTF-16 BE', Buffer.from(`\ufeff${CLEAN}`, 'utf16le').swap16()],
+  ['UTF-16 without a mark', Buffer.from(CLEAN, 'utf16le')],
+  [
+    'other letter case',
+    CLEAN.replace(/defaults|host|connect|forward-agent|claude|false/g, (word) => word.toUpperCase()),
+  ],
+  ['snake_case', CLEAN.replaceAll('-', '_')],
+])('a file with %s reads as the clean one', (_, bytes) => {
+  expect(read(bytes)).toEqual(read(CLEAN));
+});
+
+test.each([
+  ['[defaults]\n\nforward-agent = "no"', 'config.toml:3: defaults.forward-agent: it must be true or false'],
+  ['[defaults]\nforward-agent = no', 'config.toml:2: forward-agent: not valid TOML'],
+  [
+    '[defaults]\nlog-level = "info"\n[host."a.b"]\nlog-level = 3',
+    'config.toml:4: host.a.b.log-level: it must be one of',
+  ],
+  [
+    '[defaults]\nforward-agnet = false',
+    'config.toml:2: defaults.forward-agnet: unknown key; did you mean forward-agent?',
+  ],
+  ['[host.x]\ndestination = "y"', 'did you mean destination under [host.x.connect]?'],
+  ['[default]', 'config.toml:1: default: unknown table; did you mean defaults?'],
+  ['forward-agent = false', 'a key belongs under [defaults]'],
+  ['[host.dev.example]\nforward-agent = false', '[host."dev.example"]'],
+  ['[defaults]\nforward-agent = true\nforward_agent = false', 'config.toml:3: defaults.forward_agent: it is set twice'],
+  ['[defaults]\nlocal-forwards = ["80:x"]', 'local-forwards: it must be a list like'],
+  [Buffer.from('[defaults]\nlog-file = "gr\xfc\xdf"', 'latin1'), 'config.toml:2: this line is not UTF-8'],
+])('%j is refused with its place', (text, message) => {
+  expect(() => read(text)).toThrow(message);
+});
+
+test('the template changes nothing, and with its lines uncommented states the defaults', () => {
+  const defaults = settingsFor(read(''), 'x', {});
+  expect(settingsFor(read(configTemplate()), 'x', {})).toEqual(defaults);
+  const stated = settingsFor(read(configTemplate().replace(/^# /gm, '')), 'x', {});
+  expect({ ...stated, sessionEnvVar: undefined, logFile: undefined, socksProxy: undefined }).toEqual({ ...defaults });
+});
+
+test('any damage gives a config or a clear error', () => {
+  fc.assert(
+    fc.property(fc.nat(CLEAN.length), fc.nat(9), fc.uint8Array({ maxLength: 4 }), (at, length, bytes) => {
+      try {
+        read(Buffer.concat([Buffer.from(CLEAN.slice(0, at)), bytes, Buffer.from(CLEAN.slice(at + length))]));
+      } catch (error) {
+        expect([error instanceof HawserError, /^config\.toml:\d+: /.test(error.message)]).toEqual([true, true]);
+      }
+    }),
+    { numRuns: 500 },
+  );
+});

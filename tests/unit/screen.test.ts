@@ -1,0 +1,248 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { ClipboardGuard } from '../../local/client/clipboard-guard';
+import { Display } from '../../local/client/display';
+import { Answers } from '../../remote/keeper/answers';
+import { Ring } from '../../remote/keeper/ring';
+import { Emulator } from '../../src/screen/emulator';
+import { leave, paint } from '../../src/screen/paint';
+import { withoutEffects } from '../../src/screen/queries';
+import { captureLines } from '../../src/screen/rows';
+import { Screen } from '../../src/screen/screen';
+import { cutAt } from '../lab/wires';
+
+const SIZE = { cols: 12, rows: 6 };
+const csi = (...bodies) => bodies.map((body) => `\x1b[${body}`);
+const TEXT = ['a', 'word', 'a longer stretch', '漢字', '😀', 'é', '\r\n', '\r\n', '\t'];
+const PENS = csi(
+  '0m',
+  'm',
+  '1m',
+  '2m',
+  '22m',
+  '31m',
+  '39m',
+  '92m',
+  '38;5;200m',
+  '48;2;1;2;3m',
+  '49m',
+  '4:3m',
+  '24m',
+  '7m',
+);
+const MOVES = [
+  ...csi('H', '3;5H', '6;12H', '2A', 'K', '2J', '2;5r', 'r', '?1049h', '?1049l'),
+  '\x1b7',
+  '\x1b(0',
+  '\x1b(B',
+];
+const MODES = [
+  ...csi('?1h', '?25l', '?1002h', '?1006h', '?2004h', '>5u', '<u', '=3;1u', '>4;2m', '4 q'),
+  '\x1b=',
+  '\x1b]2;title\x07',
+  '\x1b]11;#102030\x1b\\',
+];
+const output = (pieces, maxLength = 40) =>
+  fc.array(fc.constantFrom(...pieces), { maxLength, size: 'max' }).map((parts) => Buffer.from(parts.join('')));
+const anyOutput = output([...TEXT, ...TEXT, ...PENS, ...MOVES, ...MODES]);
+
+function emulatorAfter(...outputs) {
+  const emulator = new Emulator(SIZE, 20);
+  for (const bytes of outputs) emulator.feed(Buffer.from(bytes));
+  return emulator;
+}
+
+/** What is seen and what the next character would do, read straight from the cells. */
+function stateOf(emulator) {
+  const { page, extras, pen } = emulator;
+  const cell = (row, x) =>
+    row.getString(x).trim()
+      ? [row.getString(x), row.getFg(x), row.getBg(x) & ~0x10000000]
+      : row.getWidth(x) && row.getBg(x) & 0x3ffffff;
+  const cells = Array.from({ length: SIZE.rows }, (_, y) =>
+    Array.from({ length: SIZE.cols }, (_, x) => cell(page.lines.get(page.ybase + y), x)),
+  );
+  const { modes, onAlternateScreen, cursorHidden, keyboardFlags, charsets } = emulator;
+  return {
+    ...{ cells, modes, onAlternateScreen, cursorHidden, keyboardFlags, charsets },
+    cursor: [page.x, page.y, page.scrollTop, page.scrollBottom, pen.fg, pen.bg & ~0x10000000],
+    extras: [[...extras.modes], [...extras.colours], extras.modifyOtherKeys, extras.cursorShape, extras.title],
+  };
+}
+
+test('a painting taken at any byte, followed by the rest of the stream, gives the same screen', () => {
+  fc.assert(
+    fc.property(anyOutput, output([...TEXT, ...PENS, ...MODES], 5), fc.nat(), (before, after, place) => {
+      const all = Buffer.concat([before, after]);
+      const cut = before.length + (place % (after.length + 1));
+      const screen = new Screen(SIZE, 20);
+      screen.write(all.subarray(0, cut));
+      const painted = emulatorAfter(
+        paint(screen.emulator, 'history'),
+        Buffer.concat([screen.unfinished, all.subarray(cut)]),
+      );
+      expect(stateOf(painted)).toEqual(stateOf(emulatorAfter(all)));
+    }),
+    { numRuns: 500 },
+  );
+});
+
+test('history comes back line for line, with its links', () => {
+  const original = emulatorAfter(
+    `\x1b]8;;http://localhost/\x1b\\link\x1b]8;;\x1b\\\r\n${'a line that wraps 漢字\r\n'.repeat(8)}`,
+  );
+  const lines = captureLines(emulatorAfter(paint(original, 'history')), true);
+  expect(lines).toEqual(captureLines(original, true));
+  expect([lines.length, lines[0].includes('8;;http://localhost/')]).toEqual([9, true]);
+});
+
+test('skipping output that scrolls away changes nothing that is left', () => {
+  const flood = output([...TEXT, '\r\n', '\r\n', '\r\n', '\n', ...PENS, ...csi('K')], 400);
+  fc.assert(
+    fc.property(anyOutput, flood, (start, plain) => {
+      const screen = new Screen(SIZE, 20);
+      // Padding makes each piece an entry of its own, as in a real flood.
+      const pieces = [start, ...Array.from({ length: 6 }, () => Buffer.concat([plain, Buffer.alloc(1024)]))];
+      for (const piece of pieces) screen.write(piece);
+      const whole = emulatorAfter(...pieces);
+      expect([stateOf(screen.emulator), captureLines(screen.emulator, true)]).toEqual([
+        stateOf(whole),
+        captureLines(whole, true),
+      ]);
+    }),
+  );
+});
+
+test('lines laid over the screen at any byte leave no trace', () => {
+  fc.assert(
+    fc.property(anyOutput, fc.nat(), fc.nat(), (bytes, ...places) => {
+      const terminal = new Emulator(SIZE, 20);
+      const display = new Display((data) => terminal.feed(Buffer.from(data)), SIZE);
+      cutAt(bytes, places).forEach((piece, index) => {
+        display.write(piece);
+        display.overlay(index === 0 ? ['a status that wraps'] : []);
+      });
+      display.overlay([]);
+      expect(stateOf(terminal)).toEqual(stateOf(emulatorAfter(bytes)));
+    }),
+    { numRuns: 300 },
+  );
+});
+
+test('leaving undoes every mode', () => {
+  fc.assert(
+    fc.property(anyOutput, (bytes) => {
+      const emulator = emulatorAfter(bytes);
+      emulator.feed(Buffer.from(leave(emulator)));
+      const modesOf = ({ cells, cursor, extras, ...modes }) => [modes, cursor.slice(2), extras.slice(0, -1)];
+      expect(modesOf(stateOf(emulator))).toEqual(modesOf(stateOf(emulatorAfter())));
+    }),
+  );
+});
+
+test('no output, however wild or long, breaks the model or piles up in it', () => {
+  const screen = new Screen(SIZE, 20);
+  const wild = fc.oneof(
+    fc.uint8Array(),
+    fc
+      .constantFrom(...csi('2147483647b', '999999999S', '999999999L'), `\x1b]52;c;${'A'.repeat(20_000)}`, '\x1bP')
+      .map((text) => Buffer.from(text)),
+  );
+  fc.assert(
+    fc.property(wild, (bytes) => {
+      screen.write(Buffer.from(bytes));
+      screen.digest();
+      expect(paint(screen.emulator, 'history').length + screen.unfinished.length).toBeLessThan(20_000);
+    }),
+  );
+});
+
+describe('queries', () => {
+  const ASKED = 'ab\x1b[6ncd\x1b[c\x1b]11;?\x1b\\\x1b[>1u\x1b[?u\x1b[18t\x1b[?2004$p';
+
+  test('are found and answered as of their place, however the output is cut', () => {
+    fc.assert(
+      fc.property(fc.array(fc.nat()), (places) => {
+        const screen = new Screen(SIZE, 0);
+        const queries = cutAt(Buffer.from(ASKED), places).flatMap((piece) => screen.write(piece));
+        expect(queries.map((query) => screen.answer(query))).toEqual([
+          '\x1b[1;3R',
+          '\x1b[?1;2c',
+          '\x1b]11;rgb:0000/0000/0000\x1b\\',
+          '\x1b[?1u',
+          '\x1b[8;6;12t',
+          '\x1b[?2004;2$y',
+        ]);
+        expect(queries.every(({ kind, reply }) => kind.reply.test(reply))).toBe(true);
+        expect(ASKED.slice(queries[0].start, queries[0].end)).toBe('\x1b[6n');
+      }),
+    );
+  });
+
+  test("are answered by the keeper when their terminal stalls, and that terminal's late answer is dropped", () => {
+    const screen = new Screen(SIZE, 0);
+    const typed = [];
+    const answers = new Answers(screen, (answer) => typed.push(String(answer)));
+    const [owner, bystander] = [{ cursor: 4 }, { cursor: 0 }];
+    answers.assign(screen.write(Buffer.from('\x1b[6n\x1b[c')), owner, 0);
+    answers.review(1, () => true);
+    expect([typed, answers.nextHidden(owner, 0), answers.nextHidden(bystander, 0).start]).toEqual([[], undefined, 0]);
+    answers.review(2, () => false);
+    expect([typed, answers.nextHidden(owner, 4).start]).toEqual([['\x1b[1;1R', '\x1b[?1;2c'], 4]);
+    expect(String(answers.filter(owner, Buffer.from('a\x1b[1;1Rb\x1b[1;2R')))).toBe('ab\x1b[1;2R');
+  });
+
+  test('are left out of old output, with bells and clipboard writes', () => {
+    expect(String(withoutEffects(Buffer.from('a\x07\x1b[6n\x1b]2;t\x07\x1b]52;c;aGk=\x07b')))).toBe('a\x1b]2;t\x07b');
+  });
+});
+
+describe('the clipboard guard', () => {
+  const seenByTerminal = (mayWrite, text, places) => {
+    const guard = new ClipboardGuard(mayWrite);
+    const emulator = new Emulator(SIZE, 0);
+    const uses = [];
+    emulator.terminal.parser.registerOscHandler(52, (data) => uses.push(data) > 0);
+    for (const piece of cutAt(Buffer.from(text), places)) emulator.feed(guard.filter(piece));
+    return [uses, captureLines(emulator)];
+  };
+
+  test('passes writes and stops reads, however the output is cut', () => {
+    fc.assert(
+      fc.property(fc.array(fc.nat()), (places) => {
+        expect(seenByTerminal(true, 'a\x1b]52;c;?\x07b\x1b]52;c;aGk=\x1b\\c\x1b]52;;?\x1b\\d', places)).toEqual([
+          ['c;aGk='],
+          ['abcd'],
+        ]);
+      }),
+    );
+  });
+
+  test('stops disguised writes when the clipboard is off', () => {
+    const opening = fc.constantFrom(
+      '\x1b]52',
+      '\x1b]0052',
+      '\x9d52',
+      '\x1b\x01]5\x012',
+      `\x1b]${'0'.repeat(300)}52`,
+      `\x1b]${'\x01'.repeat(300)}52`,
+    );
+    fc.assert(
+      fc.property(opening, fc.array(fc.nat()), (start, places) => {
+        expect(seenByTerminal(false, `a${start};c;aGk=\x07b`, places)).toEqual([[], ['ab']]);
+      }),
+      { numRuns: 300 },
+    );
+  });
+});
+
+test('the ring holds exactly the newest bytes', () => {
+  fc.assert(
+    fc.property(fc.integer({ min: 1, max: 40 }), fc.array(fc.uint8Array({ maxLength: 60 })), (capacity, writes) => {
+      const ring = new Ring(capacity);
+      for (const bytes of writes) ring.append(Buffer.from(bytes));
+      const all = Buffer.concat(writes);
+      expect([ring.end, ring.slice(ring.start, ring.end)]).toEqual([all.length, all.subarray(-capacity)]);
+    }),
+  );
+});
