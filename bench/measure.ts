@@ -97,8 +97,10 @@ export async function echoTimes(terminal, count, gapMs) {
     const key = 'xyzw'[index % 4];
     samples.push(await answerTime(terminal, key, key));
     await pause(gapMs);
-    if (index % 40 === 39 || index === count - 1)
-      await answerTime(terminal, '\x15echo $((700 + 77))\r', '777').then(() => pause(50));
+    if (index % 40 < 39 && index < count - 1) continue;
+    // Ctrl-U keeps the line short. Its echo holds none of the keys, so it cannot be taken for one.
+    terminal.type('\x15');
+    await pause(100);
   }
   return samples;
 }

@@ -4,7 +4,7 @@ import { pause, seededRandom, until } from '../tests/lab/until';
 import { answerTime, bound, compare, echoTimes, inRounds, median, SLOW_LINK, shows, timed } from './measure';
 import { forEach, inTerminal, shells, ssh, tmux } from './peers';
 
-const DONE = ['echo done-$((40 + 2))\r', 'done-42'];
+const DONE = ['echo QQ$((40 + 2))QQ\r', 'QQ42QQ'];
 
 /** Lines like a build's, of about 100 bytes, with three colours each. */
 export function colouredLog(bytes) {

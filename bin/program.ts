@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { version } from '../package.json';
 import { printable } from '../src/text/printable';
-import { define } from './define';
+import { type Definition, define } from './define';
 import { SESSION_COMMANDS } from './session-commands';
 import { SYSTEM_COMMANDS } from './system-commands';
 import { TOOL_COMMANDS } from './tool-commands';
@@ -24,7 +24,13 @@ const GROUPS = {
   'Connections and upkeep:': SYSTEM_COMMANDS,
 };
 
-export function buildProgram(): Command {
+/** These list the other commands. */
+const SURVEYING = ['complete', 'manual'];
+
+/** Defining every command takes a tenth of the start-up time, so if `first` names one, it alone is defined. */
+export function buildProgram(first: string | undefined): Command {
+  const isNamed = ({ usage, aliases = [] }: Definition): boolean => [usage.split(' ')[0], ...aliases].includes(first);
+  const named = SURVEYING.includes(first ?? '') ? undefined : Object.values(GROUPS).flat().find(isNamed);
   const program = new Command('hawser')
     .description('Persistent remote shells over SSH')
     .usage('HOST:NAME | COMMAND [options]')
@@ -53,7 +59,7 @@ export function buildProgram(): Command {
     .exitOverride();
   for (const [heading, definitions] of Object.entries(GROUPS)) {
     program.commandsGroup(heading);
-    for (const definition of definitions) define(program, definition);
+    for (const definition of definitions) if (definition === (named ?? definition)) define(program, definition);
   }
   return program.helpCommand('help [COMMAND]', 'Print the help of a command');
 }

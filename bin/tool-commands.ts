@@ -9,18 +9,11 @@ const insideSession = Boolean(process.env.HAWSER_SOCK);
 
 async function transfer(role: 'send' | 'receive', call: Invocation): Promise<number> {
   const flags = call.flags<TransferFlags>();
-  if (!insideSession || (flags.session ?? flags.to ?? flags.from) !== undefined) {
-    const { send, receive } = await import('../local/commands/transfer');
-    return role === 'send' ? send(call.rest(0), flags) : receive(call.optional(0), flags);
-  }
-  const [{ sendTask, receiveTask }, { awaitPartner }] = await Promise.all([
-    import('../src/transfer/task'),
-    import('../remote/inside/transfer'),
-  ]);
-  return awaitPartner(
-    role === 'send' ? sendTask(call.rest(0), flags) : receiveTask(call.optional(0), flags),
-    flags.timeout,
-  );
+  const isPartner = insideSession && (flags.session ?? flags.to ?? flags.from) === undefined;
+  const { send, receive } = await (isPartner
+    ? import('../remote/inside/transfer')
+    : import('../local/commands/transfer'));
+  return role === 'send' ? send(call.rest(0), flags) : receive(call.optional(0), flags);
 }
 
 async function forward(side: 'local' | 'remote', call: Invocation): Promise<number> {

@@ -3,6 +3,7 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
+import { createRequire } from 'node:module';
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
@@ -22,7 +23,13 @@ const PROCESSES = {
   install: 'remote/relay/install.ts',
 };
 /** Each gets a file of its own, so that only a process that uses it pays for reading it. */
-const LIBRARIES = { '@xterm/headless': 'xterm', '@xterm/addon-unicode11': 'unicode', socks: 'socks' };
+const LIBRARIES = {
+  '@xterm/headless': 'xterm',
+  '@xterm/addon-unicode11': 'unicode',
+  socks: 'socks',
+  ssh2: 'ssh2',
+  'smol-toml': 'toml',
+};
 const PLATFORMS = ['linux-x64', 'linux-arm64', 'darwin-x64', 'darwin-arm64'];
 
 const common = {
@@ -33,8 +40,7 @@ const common = {
   platform: 'node',
   target: 'node20',
   format: 'cjs',
-  minifyWhitespace: true,
-  minifySyntax: true,
+  minify: true,
   legalComments: 'none',
   metafile: true,
   logLevel: 'warning',
@@ -46,20 +52,35 @@ const common = {
 const separateLibraries = {
   name: 'separate-libraries',
   setup(bundler) {
-    bundler.onResolve({ filter: /^(@xterm\/|socks$)/ }, ({ path }) => ({
+    bundler.onResolve({ filter: /^(@xterm\/|(socks|ssh2|smol-toml)$)/ }, ({ path }) => ({
       path: `./${LIBRARIES[path]}.cjs`,
       external: true,
     }));
   },
 };
 
+/** Whatever bin/ imports lazily becomes a whole bundle too, so that a command reads two small files and no more. */
+const commands = {};
+const separateCommands = {
+  name: 'separate-commands',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\.\.\/(local|remote)\// }, ({ path, kind, resolveDir }) => {
+      if (kind !== 'dynamic-import') return undefined;
+      const name = path.split('/').slice(-2).join('-');
+      commands[name] = resolve(resolveDir, `${path}.ts`);
+      return { path: `./${name}.cjs`, external: true };
+    });
+  },
+};
+
+const processes = await build({ ...common, entryPoints: PROCESSES, plugins: [separateLibraries, separateCommands] });
 const results = await Promise.all([
-  build({ ...common, entryPoints: PROCESSES, plugins: [separateLibraries] }),
+  processes,
+  build({ ...common, entryPoints: commands, plugins: [separateLibraries] }),
   build({
     ...common,
-    minify: true,
     entryPoints: Object.entries(LIBRARIES).map(([name, out]) => ({
-      in: join(root, 'node_modules', name, readJson(join(root, 'node_modules', name, 'package.json')).main),
+      in: createRequire(import.meta.url).resolve(name),
       out,
     })),
   }),

@@ -84,7 +84,8 @@ export function causeOf(error: unknown): string {
 }
 
 export function exitCodeOf(error: unknown): number {
-  if (error instanceof Interrupted) return error.exitCode;
+  // Each command is a bundle with its own copy of these classes, so errors are told by their fields.
+  if (error instanceof Error && 'exitCode' in error && typeof error.exitCode === 'number') return error.exitCode;
   const code = codeOf(error) ?? '';
   if (code === 'usage') return 2;
   return ['unreachable', 'login', 'host-key', 'host-setup'].includes(code) ? 255 : 1;

@@ -1,18 +1,17 @@
-import { HawserError } from '../../src/errors';
 import { say } from '../../src/text/printable';
 import { plural } from '../../src/text/units';
 import type { Host } from '../host/host';
 import type { Laptop } from '../host/laptop';
+import { AS_TERMINAL, doorById } from '../host/sessions';
 import { spell } from '../host/target';
 import { type Attaching, Client } from './client';
 
 /** Attaches this terminal until the session ends or the user leaves. Returns the exit code. */
 export async function attachTerminal(laptop: Laptop, host: Host, session: Attaching): Promise<number> {
-  const target = spell(host.name, session.name);
-  if (session.id === process.env.HAWSER_SESSION)
-    throw new HawserError(`this terminal is inside ${target}, which cannot be attached to itself`);
-  for (let attaching = session; ; attaching = { ...session, start: 'screen', force: false, warnings: [] }) {
-    const parting = await new Client(laptop, host, attaching).run();
+  for (let attaching = session; ; ) {
+    const client = new Client(laptop, host, attaching);
+    const parting = await client.run();
+    const target = spell(host.name, client.found.name);
     if (parting.kind === 'exit' || parting.kind === 'signal') return parting.code;
     if ('unsentKeys' in parting && parting.unsentKeys > 0) say(`${plural(parting.unsentKeys, 'held key')} not sent`);
     if (parting.kind !== 'suspended') {
@@ -23,5 +22,6 @@ export async function attachTerminal(laptop: Laptop, host: Host, session: Attach
     }
     // The whole job stops, as with Ctrl-Z, and this returns when the shell continues it.
     process.kill(0, 'SIGTSTP');
+    attaching = { ...session, door: doorById(client.found.id, AS_TERMINAL), returning: true, force: false };
   }
 }

@@ -1,13 +1,16 @@
+import { setFlagsFromString } from 'node:v8';
 import { deferred, now } from '../../src/clock';
 import type { Settings } from '../../src/config/keys';
 import { Interrupt } from '../../src/daemon/interrupt';
+import { EAGER_TIERING } from '../../src/daemon/tiering';
 import { ignore } from '../../src/errors';
 import { randomId } from '../../src/state/ids';
 import { type DialedStream, GRACE_MS } from '../../src/stream/dialer';
 import { detachKeyOf } from '../../src/text/keys';
 import { formatBytes, formatRoundTrip, plural } from '../../src/text/units';
+import type { Found } from '../../src/wire/supervisor';
 import { sizeFrame, TerminalFrame } from '../../src/wire/terminal';
-import { type Ending, Feed, type FeedRequest } from '../host/feed';
+import { type Door, type Ending, Feed } from '../host/feed';
 import type { Host } from '../host/host';
 import type { Laptop } from '../host/laptop';
 import { TunnelDialer } from '../host/tunnel-dialer';
@@ -16,6 +19,7 @@ import { ClipboardGuard } from './clipboard-guard';
 import { Display } from './display';
 import { type Escape, Keyboard, type Typed } from './keyboard';
 import { Notices, type Outage } from './notices';
+import { describeHost } from './status';
 import { enterRawMode, leaveRawMode, put, terminalSize } from './terminal';
 import { HeldKeys, MAX_WAITING_BYTES, sendInput } from './typing';
 
@@ -34,14 +38,13 @@ const HELP = [
 ];
 
 export interface Attaching {
-  id: string;
-  name: string;
-  start: FeedRequest['start'];
+  door: Door;
+  /** The terminal already has the history, from before a suspend. */
+  returning?: boolean;
   force?: boolean;
   readOnly?: boolean;
   /** Set by `hawser airgap`: the session may use the laptop's internet, and these private destinations. */
   proxyAllow?: string[];
-  warnings?: string[];
 }
 
 export type Parting =
@@ -80,11 +83,12 @@ export class Client {
       !settings.noEscape ? '~. detaches' : detachKey ? `${settings.detachKey} detaches` : '',
     );
     this.notices.outage = () => this.outage();
+    const start = session.returning ? 'screen' : settings.noRedraw ? 'modes' : 'history';
     const role = session.readOnly ? 'watcher' : 'terminal';
     this.feed = new Feed(
       host,
-      session.id,
-      () => ({ role, start: session.start, force: session.force, size: terminalSize(), client: this.id }),
+      session.door,
+      () => ({ role, start, force: session.force, size: terminalSize(), client: this.id }),
       {
         opened: (stream, unconfirmedBytes) => this.opened(stream, unconfirmedBytes),
         output: (bytes) => this.display?.write(this.guard.filter(bytes)),
@@ -95,6 +99,11 @@ export class Client {
         },
       },
     );
+  }
+
+  /** The session, once the terminal is in it. */
+  get found(): Found {
+    return this.feed.session;
   }
 
   async run(): Promise<Parting> {
@@ -133,6 +142,7 @@ export class Client {
 
   private takeTerminal(): void {
     enterRawMode();
+    for (const flag of EAGER_TIERING) setFlagsFromString(flag);
     const display = new Display(put, terminalSize());
     const interrupt = new Interrupt();
     const { dialer } = this.host;
@@ -161,7 +171,7 @@ export class Client {
       display.resize(terminalSize());
       if (this.feed.stream?.writable) this.feed.stream.write(sizeFrame(TerminalFrame.resize, terminalSize()));
     });
-    for (const warning of this.session.warnings ?? []) this.notices.notify(warning);
+    for (const warning of this.found.warnings) this.notices.notify(warning);
     if (!this.session.readOnly) this.services = this.startServices();
   }
 
@@ -169,13 +179,18 @@ export class Client {
     // The screen comes first.
     await new Promise(setImmediate);
     const { Services } = await import('../services/services');
-    const { id, name, proxyAllow } = this.session;
+    const { id, name } = this.found;
     const user = {
       notify: (text: string) => this.notices.notify(text),
       approve: (text: string, withdrawn: AbortSignal) => this.notices.approve(text, withdrawn),
       toTerminal: (sequence: string) => this.display?.interject(sequence),
     };
-    const services = new Services(this.laptop, this.host, { id, name, client: this.id, proxyAllow }, user);
+    const services = new Services(
+      this.laptop,
+      this.host,
+      { id, name, client: this.id, proxyAllow: this.session.proxyAllow },
+      user,
+    );
     if (!this.left) services.start();
     return services;
   }
@@ -256,7 +271,6 @@ export class Client {
 
   private async showStatus(): Promise<void> {
     const { stream } = this.feed;
-    const { describeHost } = await import('./status');
     const { transport, forwards } = await describeHost(this.laptop, this.host);
     const all = [...((await this.services)?.forwards ?? []), ...forwards];
     const state = this.outage() ? `reconnecting${this.notices.cause && `: ${this.notices.cause}`}` : 'connected';
@@ -268,7 +282,7 @@ export class Client {
       `agent ${this.settings.forwardAgent ? 'on' : 'off'}`,
     ];
     this.notices.panel([
-      `hawser: ${this.host.name}:${this.session.name} | ${facts.filter(Boolean).join(' | ')}`,
+      `hawser: ${this.host.name}:${this.found.name} | ${facts.filter(Boolean).join(' | ')}`,
       ...(all.length > 0 ? [`${plural(all.length, 'forward')}:`, ...all.map((text) => `  ${text}`)] : ['no forwards']),
     ]);
   }

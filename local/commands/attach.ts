@@ -2,7 +2,7 @@ import { attachTerminal } from '../client/attach';
 import { requireTerminal } from '../client/terminal';
 import type { Host } from '../host/host';
 import { type Flags, Laptop } from '../host/laptop';
-import { findSession, listSessions } from '../host/sessions';
+import { AS_TERMINAL, doorByName, listSessions } from '../host/sessions';
 import { parseTarget } from '../host/target';
 
 export interface AttachFlags extends Flags {
@@ -17,14 +17,7 @@ export async function attachByName(
   wanted: string | undefined,
   { force, readOnly }: AttachFlags,
 ): Promise<number> {
-  const { id, name } = await findSession(host, wanted, true);
-  return attachTerminal(laptop, host, {
-    id,
-    name,
-    force,
-    readOnly,
-    start: laptop.settings(host.name).noRedraw ? 'modes' : 'history',
-  });
+  return attachTerminal(laptop, host, { door: await doorByName(host, wanted, AS_TERMINAL), force, readOnly });
 }
 
 export async function attach(text: string, flags: AttachFlags): Promise<number> {
@@ -34,7 +27,8 @@ export async function attach(text: string, flags: AttachFlags): Promise<number> 
   const host = laptop.host(target.host);
   const running = target.name === undefined ? (await listSessions(host)).filter(({ alive }) => alive) : [];
   if (flags.create && target.name !== '-' && running.length === 0) {
-    return (await import('./new')).openSession(laptop, target, [], flags, { reuse: true });
+    const { force, readOnly } = flags;
+    return (await import('./new')).openSession(laptop, target, [], flags, { reuse: true, force, readOnly });
   }
   if (running.length <= 1) return attachByName(laptop, host, target.name, flags);
   const { Board } = await import('../board/board');

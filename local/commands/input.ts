@@ -44,7 +44,7 @@ export async function input(
   const host = (await Laptop.load(flags)).host(target.host);
   const content = typed === '-' ? await readStdin() : Buffer.from(typed ?? '');
   const { id, name } = await findSession(host, target.name);
-  const [stream, modes] = await attachStream(host, id, { role: 'typist', start: 0 });
+  const [stream, modes] = await attachStream(host, () => id, { role: 'typist', start: 0 });
   sendInput(stream.resume(), asTyped(content, modes.bracketedPaste === true));
   for (const [index, key] of keys.entries()) {
     if (index > 0 || content.length > 0) await stream.flushed().then(() => sleep(KEY_GAP_MS));

@@ -6,12 +6,15 @@ import { randomId } from '../../src/state/ids';
 import { expandHome } from '../../src/state/paths';
 import { findTerminfo, MAX_TERMINFO_BYTES } from '../../src/state/terminfo';
 import { say } from '../../src/text/printable';
+import { call } from '../../src/wire/calls';
 import type { SessionRequest } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { DEFAULT_SIZE } from '../../src/wire/terminal';
 import { requireTerminal, terminalSize } from '../client/terminal';
+import type { Door } from '../host/feed';
 import type { Host } from '../host/host';
 import { type Flags, Laptop } from '../host/laptop';
+import { AS_TERMINAL } from '../host/sessions';
 import { parseTarget, spell, type Target } from '../host/target';
 
 export interface NewFlags extends Flags {
@@ -28,13 +31,13 @@ export interface NewFlags extends Flags {
   onIdle?: string;
   worktree?: string;
   record?: string;
-  force?: boolean;
-  readOnly?: boolean;
 }
 
 export interface Opening {
   /** A running session of that name is attached instead of being an error. */
   reuse: boolean;
+  force?: boolean;
+  readOnly?: boolean;
   airgap?: { port: number; allow: string[] };
 }
 
@@ -79,7 +82,6 @@ function sessionRequest(
     terminalEnv: ownEnvironment(TERMINAL_VARIABLES),
     terminfo: local ? undefined : ownTerminfo(),
     sessionEnvVar: settings.sessionEnvVar,
-    attaching: !flags.detach && !flags.readOnly,
     conduct: {
       ...{ historyLines, classifier, idleThresholdMs, debounceMs, killProcessGroup },
       ringBytes: settings.ringBufferSize,
@@ -106,16 +108,17 @@ export async function openSession(
   target: Target,
   argv: string[],
   flags: NewFlags,
-  { reuse, airgap }: Opening,
+  { reuse, airgap, force, readOnly }: Opening,
 ): Promise<number> {
   checkOpening(target, argv, flags);
   const host = laptop.host(target.host);
   if (flags.wait) host.firstMode = 'patient';
   const session = {
     ...sessionRequest(laptop, host, target.name, argv, flags),
+    attaching: !flags.detach && !readOnly,
     airgap: airgap && { port: airgap.port },
   };
-  const { id, name, created, warnings } = await host.ask(supervisor.create, { session, reuse }).catch((error) => {
+  const explain = (error: Error): never => {
     if (codeOf(error) === 'name-taken') {
       throw new HawserError(
         `${host.name} already has a session named ${target.name}; attach with: hawser attach ${spell(host.name, target.name ?? '')}`,
@@ -124,23 +127,16 @@ export async function openSession(
     throw ['failed', 'exists'].includes(codeOf(error) ?? '') && !host.dialer.local
       ? new HawserError(`on ${host.name}: ${error.message}`)
       : error;
-  });
+  };
   if (flags.detach) {
+    const { name, warnings } = await host.ask(supervisor.create, { session, reuse }).catch(explain);
     for (const warning of warnings) say(warning);
     process.stdout.write(`${host.name}:${name}\n`);
     return 0;
   }
   const { attachTerminal } = await import('../client/attach');
-  const start = created ? 0 : laptop.settings(host.name).noRedraw ? 'modes' : 'history';
-  return attachTerminal(laptop, host, {
-    id,
-    name,
-    start,
-    warnings,
-    force: flags.force,
-    readOnly: flags.readOnly,
-    proxyAllow: airgap?.allow,
-  });
+  const door: Door = (wire) => call(wire, supervisor.create, { session, reuse, enter: AS_TERMINAL }).catch(explain);
+  return attachTerminal(laptop, host, { door, force, readOnly, proxyAllow: airgap?.allow });
 }
 
 export async function newSession(target: string, argv: string[], flags: NewFlags): Promise<number> {

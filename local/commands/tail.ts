@@ -6,7 +6,7 @@ import { Display } from '../client/display';
 import { put, terminalSize } from '../client/terminal';
 import { Feed } from '../host/feed';
 import { type Flags, Laptop } from '../host/laptop';
-import { findSession } from '../host/sessions';
+import { AS_READER, doorByName } from '../host/sessions';
 import { parseTarget } from '../host/target';
 
 /** Follows a session without slowing it. A terminal gets history and screen; a pipe gets the ring's own bytes. */
@@ -14,18 +14,21 @@ export async function tail(text: string, flags: Flags): Promise<number> {
   const target = parseTarget(text);
   const laptop = await Laptop.load(flags);
   const host = laptop.host(target.host);
-  const { id } = await findSession(host, target.name);
+  const door = await doorByName(host, target.name, AS_READER);
   const { stdout } = process;
   const guard = new ClipboardGuard(laptop.settings(host.name).forwardClipboard);
-  const display = stdout.isTTY ? new Display(put, terminalSize()) : undefined;
+  let display: Display | undefined;
   const feed: Feed = new Feed(
     host,
-    id,
+    door,
     () =>
-      display
+      stdout.isTTY
         ? { role: 'reader', start: 'history', size: terminalSize() }
         : { role: 'reader', start: 'ring', raw: true },
     {
+      opened: () => {
+        if (stdout.isTTY) display ??= new Display(put, terminalSize());
+      },
       output: (bytes) => {
         if (display) display.write(guard.filter(bytes));
         else if (!stdout.write(bytes)) feed.stream?.pause();

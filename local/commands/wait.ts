@@ -5,7 +5,7 @@ import * as keeper from '../../src/wire/keeper';
 import { Feed } from '../host/feed';
 import type { Host } from '../host/host';
 import { type Flags, Laptop } from '../host/laptop';
-import { findSession, openKeeper } from '../host/sessions';
+import { AS_READER, doorById, findSession, openKeeper } from '../host/sessions';
 import { parseTarget, spell } from '../host/target';
 
 const TIMED_OUT = 124;
@@ -52,20 +52,25 @@ async function untilMatch(host: Host, id: string, pattern: RegExp, flags: WaitFl
       matched.reject(error);
     }
   };
-  const feed = new Feed(host, id, () => ({ role: 'reader', start: flags.new ? 'screen' : 'history' }), {
-    size: (size) => matcher.resize(size),
-    gap: () => matcher.restart(),
-    live: () => {
-      if (!live) matcher.forget();
-      live = true;
-      search();
+  const feed = new Feed(
+    host,
+    doorById(id, AS_READER),
+    () => ({ role: 'reader', start: flags.new ? 'screen' : 'history' }),
+    {
+      size: (size) => matcher.resize(size),
+      gap: () => matcher.restart(),
+      live: () => {
+        if (!live) matcher.forget();
+        live = true;
+        search();
+      },
+      output: (bytes) => {
+        matcher.write(bytes);
+        if (!scheduled) setImmediate(search);
+        scheduled = true;
+      },
     },
-    output: (bytes) => {
-      matcher.write(bytes);
-      if (!scheduled) setImmediate(search);
-      scheduled = true;
-    },
-  });
+  );
   feeds.push(feed);
   feed.run().then((ending) => {
     search();

@@ -1,3 +1,4 @@
+import type { Duplex } from 'node:stream';
 import type * as v from 'valibot';
 import { deferred } from '../../src/clock';
 import { codeOf, HawserError } from '../../src/errors';
@@ -24,16 +25,21 @@ export interface FeedEvents {
 
 export type Ending = { kind: 'exit'; code: number } | { kind: 'displaced' } | { kind: 'closed' };
 
-/** Opens a stream to a session's keeper. */
+/** Asks the supervisor, on this connection, to find or create a session and to lead on to its keeper. */
+export type Door = (wire: Duplex) => Promise<supervisor.Found>;
+
+/** Opens a stream to a session's keeper. With a `door`, the id is needed only once that has answered. */
 export function attachStream(
   host: Host,
-  id: string,
+  id: () => string,
   request: FeedRequest,
+  door?: Door,
 ): Promise<[DialedStream, v.InferOutput<typeof keeper.attach.reply>]> {
   return host.stream(keeper.attach, {
-    socket: keeperSocketName(id),
+    socket: () => keeperSocketName(id()),
+    door,
     args: (opening) => ({ ...request, ...opening }),
-    whenGone: () => host.ask(supervisor.find, { session: { id } }, { mode: host.resumeMode }),
+    whenGone: () => host.ask(supervisor.find, { session: { id: id() } }, { mode: host.resumeMode }),
   });
 }
 
@@ -41,11 +47,14 @@ export function attachStream(
 export class Feed {
   private offset: number | undefined;
   private closing = false;
+  private bySupervisor = false;
   stream: DialedStream | undefined;
+  /** Known once the first stream has opened. */
+  session: supervisor.Found = { id: '', name: '', warnings: [] };
 
   constructor(
     private readonly host: Host,
-    private readonly id: string,
+    private readonly door: Door,
     private readonly request: () => FeedRequest,
     private readonly events: FeedEvents,
   ) {}
@@ -53,11 +62,14 @@ export class Feed {
   async run(): Promise<Ending> {
     for (let previous: DialedStream | undefined; !this.closing; previous = this.stream) {
       const request = this.request();
+      const again = { ...request, force: false, start: this.offset ?? request.start };
       const [stream] = await attachStream(
         this.host,
-        this.id,
-        previous ? { ...request, force: false, start: this.offset ?? request.start } : request,
+        () => this.session.id,
+        previous ? again : request,
+        previous ? undefined : (wire) => this.enter(wire),
       );
+      this.bySupervisor = !previous;
       this.stream = stream;
       this.host.firstMode = this.host.resumeMode;
       if (this.closing) break;
@@ -78,6 +90,11 @@ export class Feed {
     await this.stream?.close(patienceMs);
   }
 
+  private async enter(wire: Duplex): Promise<supervisor.Found> {
+    this.session = await this.door(wire);
+    return this.session;
+  }
+
   private follow(stream: DialedStream): Promise<Ending | undefined> {
     const outcome = deferred<Ending | undefined>();
     const onFrame = (type: number, payload: Buffer): void => {
@@ -91,6 +108,9 @@ export class Feed {
       } else if (type === TerminalFrame.offset) {
         this.offset = numberAt(payload, 0);
         this.events.live?.();
+        // The way through the supervisor is the quicker to open, and the keeper's own socket the quicker to use.
+        if (this.bySupervisor) stream.move();
+        this.bySupervisor = false;
       } else if (type === TerminalFrame.gap) {
         this.events.gap(numberAt(payload, 0));
       } else if (type === TerminalFrame.size) {

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { backoffMs, now, sleep, within } from '../../src/clock';
 import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
-import { codeOf, HawserError } from '../../src/errors';
+import { codeOf, HawserError, ignore } from '../../src/errors';
 import { DialedStream, type Heartbeat } from '../../src/stream/dialer';
 import { call, type Operation } from '../../src/wire/calls';
 import type { Opening } from '../../src/wire/streams';
@@ -33,7 +33,9 @@ export interface CallOptions {
 }
 
 export interface StreamOptions<Args> {
-  socket: string;
+  socket: string | (() => string);
+  /** A call to the supervisor that hands the connection on to that socket. The first wire then goes this way. */
+  door?(wire: Duplex): Promise<unknown>;
   /** The request, given the part that opens or resumes the stream. */
   args(opening: Opening): Args;
   /** Called when nothing listens at the socket, to put that right or to throw. */
@@ -93,25 +95,35 @@ export class Host {
   /** Opens a resumable stream. Also gives the answer to its first request. */
   async stream<Args, Request, Result>(
     op: Operation<Args, Request, Result>,
-    { socket, args, whenGone }: StreamOptions<NoInfer<Args>>,
+    { socket, door, args, whenGone }: StreamOptions<NoInfer<Args>>,
   ): Promise<[DialedStream, Result]> {
     const replies: Result[] = [];
     let goneSince: number | undefined;
     const connect = async (opening: Opening, signal: AbortSignal): Promise<Duplex> => {
-      const wire = await this.dialer.dial(socket, {
+      const through = opening.resume ? undefined : door;
+      const name = through ? SUPERVISOR_SOCKET : typeof socket === 'string' ? socket : socket();
+      const wire = await this.dialer.dial(name, {
         mode: opening.resume ? this.resumeMode : this.firstMode,
         signal,
         token: opening.token,
       });
-      const reply = await within(
-        this.heartbeat.timeoutMs,
-        call(wire, op, args({ ...opening, pid: this.dialer.local ? process.pid : undefined })).then((value) => [value]),
-      );
+      const entered = through?.(wire);
+      const answered = call(
+        wire,
+        op,
+        args({ ...opening, pid: this.dialer.local ? process.pid : undefined }),
+        ignore,
+        entered,
+      ).then((value) => [value]);
+      // The supervisor may take long, as when it checks out a worktree. A keeper may not.
+      answered.catch(ignore);
+      await entered;
+      const reply = await within(this.heartbeat.timeoutMs, answered);
       if (!reply) {
         wire.destroy();
         throw new HawserError(
           `a process on ${this.name} does not answer; see hawser doctor ${this.name}`,
-          opening.resume || !this.dialer.local ? 'lost' : 'failed',
+          opening.resume ? 'lost' : 'failed',
         );
       }
       if (replies.length === 0) replies.push(...reply);
@@ -120,7 +132,7 @@ export class Host {
     };
     const dial = (opening: Opening, signal: AbortSignal): Promise<Duplex> =>
       connect(opening, signal).catch(async (error) => {
-        if (codeOf(error) !== 'gone') throw error;
+        if (codeOf(error) !== 'gone' || signal.aborted) throw error;
         // A deleted socket is put back by its owner.
         goneSince ??= now();
         if (whenGone) await whenGone();

@@ -1,9 +1,10 @@
 // Finding sessions on a host, with errors that say what to do next.
 import { codeOf, HawserError } from '../../src/errors';
 import { quote } from '../../src/text/quote';
-import type { Operation } from '../../src/wire/calls';
+import { call, type Operation } from '../../src/wire/calls';
 import { keeperSocketName, type SessionStatus } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
+import type { Door } from './feed';
 import type { CallOptions, Host } from './host';
 import { LocalDialer } from './local-dialer';
 import { spell } from './target';
@@ -34,12 +35,10 @@ async function soleSession(host: Host): Promise<string> {
   return only.name;
 }
 
-/** Makes a call about the session of that name. */
-export async function aboutSession<T>(
-  host: Host,
-  name: string | undefined,
-  ask: (session: supervisor.Wanted) => Promise<T>,
-): Promise<T> {
+type About = <T>(ask: (session: supervisor.Wanted) => Promise<T>) => Promise<T>;
+
+/** Settles which session is meant. The result makes calls about it, and explains if there is no such session. */
+async function meant(host: Host, name: string | undefined): Promise<About> {
   const wanted = name ?? (await soleSession(host));
   const unknown = new HawserError(
     wanted === '-'
@@ -48,16 +47,30 @@ export async function aboutSession<T>(
     'unknown-session',
   );
   if (isEmpty(host)) throw unknown;
-  return ask({ name: wanted }).catch((error) => Promise.reject(codeOf(error) === 'unknown-session' ? unknown : error));
+  return (ask) =>
+    ask({ name: wanted }).catch((error) => Promise.reject(codeOf(error) === 'unknown-session' ? unknown : error));
 }
 
-export function findSession(host: Host, name: string | undefined, attaching = false): Promise<supervisor.Found> {
-  return aboutSession(host, name, (session) => host.ask(supervisor.find, { session, attaching }));
+export async function findSession(host: Host, name: string | undefined): Promise<supervisor.Found> {
+  return (await meant(host, name))((session) => host.ask(supervisor.find, { session }));
 }
 
-export function sessionStatus(host: Host, name: string | undefined): Promise<SessionStatus> {
-  return aboutSession(host, name, (session) => host.ask(supervisor.status, { session }));
+export async function sessionStatus(host: Host, name: string | undefined): Promise<SessionStatus> {
+  return (await meant(host, name))((session) => host.ask(supervisor.status, { session }));
 }
+
+export async function doorByName(host: Host, name: string | undefined, enter: supervisor.Entry): Promise<Door> {
+  const about = await meant(host, name);
+  return (wire) => about((session) => call(wire, supervisor.find, { session, enter }));
+}
+
+export function doorById(id: string, enter: supervisor.Entry): Door {
+  return (wire) => call(wire, supervisor.find, { session: { id }, enter });
+}
+
+/** How a terminal enters a session. */
+export const AS_TERMINAL: supervisor.Entry = { attaching: true, from: process.env.HAWSER_SESSION };
+export const AS_READER: supervisor.Entry = { attaching: false };
 
 /** Calls a session's keeper. One that has left since the session ended is brought back. */
 export async function openKeeper<Args, Request, Result>(

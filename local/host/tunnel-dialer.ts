@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { sleep } from '../../src/clock';
+import { launch } from '../../src/daemon/launch';
 import { connectSocket } from '../../src/daemon/sockets';
 import { attempt, codeOf, HawserError, ignore } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
@@ -83,7 +84,6 @@ export class TunnelDialer implements Dialer {
   private async start(): Promise<void> {
     // Every client of a dead tunnel gets here at once, and one start is enough.
     if (this.connectedBefore) await sleep(Math.random() * 50);
-    const { launch } = await import('../../src/daemon/launch');
     const orders = { dir: this.places.dir, path: this.path, spec: this.spec };
     await launch('tunnel', { orders, cwd: attempt(() => process.cwd()) }).catch((error) => {
       throw this.connectedBefore ? new HawserError(error.message, 'lost') : error;

@@ -19,6 +19,8 @@ import { TunnelDialer } from '../host/tunnel-dialer';
 import * as tunnel from '../tunnel/protocol';
 import { parseAllowance } from './addresses';
 import { relayAgent } from './agent';
+import { copyToClipboard, openInBrowser } from './desktop';
+import { dialForSession } from './internet';
 import { Redirects, redirectPorts } from './oauth';
 import { Policy } from './policy';
 
@@ -126,7 +128,6 @@ export class Services {
     return [
       route(laptop.open, async ({ url }, { signal }) => {
         await this.policy.admit({ kind: 'open', url });
-        const { openInBrowser } = await import('./desktop');
         // A signed-in user is redirected at once, so the laptop listens before the browser starts.
         const warnings = await this.tunnelRedirects(url);
         // A request that sat out an outage, and whose command has given up, is not opened hours later.
@@ -136,7 +137,6 @@ export class Services {
       }),
       streamRoute(laptop.copy, async ({ bytes }, accept) => {
         await this.policy.admit({ kind: 'copy', bytes });
-        const { copyToClipboard } = await import('./desktop');
         const channel = accept({});
         const text = await readBytes(channel, bytes);
         const error = text && (await copyToClipboard(text, this.user.toTerminal).then(ignore, causeOf));
@@ -177,7 +177,6 @@ export class Services {
         close();
       }),
       streamRoute(laptop.proxy, async (destination, accept) => {
-        const { dialForSession } = await import('./internet');
         const { dialer } = this.host;
         const socksProxy =
           this.settings.socksProxy ?? (dialer instanceof TunnelDialer ? dialer.spec.socksProxy : undefined);

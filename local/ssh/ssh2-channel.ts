@@ -4,6 +4,7 @@ import type { Client, ClientChannel } from 'ssh2';
 import { ignore } from '../../src/errors';
 import { MAX_WINDOW_BYTES } from '../../src/stream/window';
 
+const PACKET_BYTES = 16 * 1024;
 const SSH2_WINDOW_BYTES = 2 * 1024 * 1024;
 
 export interface Protocol {
@@ -17,7 +18,8 @@ export function protocolOf(client: Client): Protocol {
 
 /**
  * An ssh2 channel as a well-behaved Duplex. The original never reports that it was destroyed, makes a
- * packet of every write however small, and has a window too short for a fast, long link.
+ * packet of every write however small, and has a window too short for a fast, long link. Data goes
+ * past its stream buffers, which would be a second set on the path of every key.
  */
 export class Channel extends Duplex {
   constructor(
@@ -30,9 +32,14 @@ export class Channel extends Duplex {
     protocolOf(client).channelWindowAdjust(id, MAX_WINDOW_BYTES - SSH2_WINDOW_BYTES);
     // The channel is never paused, because ssh2 would drop what comes on the extra credit. A resumable stream
     // or a Mux on top bounds what a sound peer sends; one that sends more is cut off.
-    inner.on('data', (chunk: Buffer) =>
-      this.readableLength > 4 * MAX_WINDOW_BYTES ? this.destroy() : this.push(chunk),
-    );
+    const early: Buffer | null = inner.read();
+    if (early) this.push(early);
+    inner.resume().push = (chunk: Buffer | null): boolean => {
+      if (chunk === null) return Duplex.prototype.push.call(inner, null);
+      if (this.readableLength > 4 * MAX_WINDOW_BYTES) this.destroy();
+      else this.push(chunk);
+      return true;
+    };
     inner.on('end', () => this.push(null)).on('error', ignore);
     inner.on('close', () => (this.readableEnded ? this.destroy() : this.once('end', () => this.destroy())));
     this.on('error', ignore);
@@ -41,8 +48,16 @@ export class Channel extends Duplex {
   override _read(): void {}
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
-    const only = chunks.length === 1 ? chunks[0]?.chunk : undefined;
-    this.inner.write(only ?? Buffer.concat(chunks.map(({ chunk }) => chunk)), () => done());
+    const pieces = chunks.map(({ chunk }) => chunk);
+    // Small pieces share a packet. Large ones fill their own, and are not worth a copy.
+    const packets =
+      pieces.length > 1 && pieces.some(({ length }) => length < PACKET_BYTES) ? [Buffer.concat(pieces)] : pieces;
+    const next = (): void => {
+      const packet = packets.shift();
+      if (packet) this.inner._write(packet, 'binary', next);
+      else done();
+    };
+    next();
   }
 
   override _final(done: () => void): void {
@@ -51,7 +66,7 @@ export class Channel extends Duplex {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.inner.removeAllListeners('data').resume().destroy();
+    this.inner.destroy();
     done(error);
   }
 }

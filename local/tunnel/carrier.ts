@@ -6,6 +6,7 @@ import { Mux } from '../../src/stream/mux';
 import { closed } from '../../src/stream/splice';
 import { call, callOnce } from '../../src/wire/calls';
 import * as supervisor from '../../src/wire/supervisor';
+import { bootstrap } from '../install/bootstrap';
 import type { Attempt, Connection } from '../ssh/connection';
 import type { TunnelSpec } from './protocol';
 
@@ -62,7 +63,6 @@ export class Carrier {
       return quick;
     }
 
-    const { bootstrap } = await import('../install/bootstrap');
     attempt.expect(spec.name, HELLO_MS);
     const stream = await bootstrap(await connection.shell(attempt), spec.name, !spec.noServerStart, attempt);
     attempt.expect(spec.name, HELLO_MS);

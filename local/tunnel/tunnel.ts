@@ -12,7 +12,7 @@ import { abandon } from '../../src/wire/streams';
 import { Host } from '../host/host';
 import { resolveRoute, type SshConfig } from '../ssh/config';
 import { type Attempt, type Connection, isLastingSecret } from '../ssh/connection';
-import { Transport } from '../ssh/transport';
+import type { Transport } from '../ssh/transport';
 import { Carrier } from './carrier';
 import { Link } from './link';
 import * as protocol from './protocol';
@@ -25,7 +25,7 @@ const UNCLAIMED_MS = 30_000;
 /** One host's tunnel: turns connections to its Unix socket into channels of one SSH connection. */
 export class Tunnel {
   private readonly link: Link;
-  private readonly transport: Transport;
+  private transport: Transport | undefined;
   private readonly standing: StandingForwards;
   private readonly stopping = new AbortController();
   private socket: OwnedSocket | undefined;
@@ -37,7 +37,6 @@ export class Tunnel {
     private readonly path: string,
     private readonly log: Log,
   ) {
-    this.transport = new Transport(spec, places, path);
     this.link = new Link(spec.name, spec.heartbeat, (attempt, connection) => this.establish(attempt, connection), log);
     const dial = (socket: string, signal = this.stopping.signal): Promise<Duplex> =>
       this.link
@@ -72,7 +71,9 @@ export class Tunnel {
     let connection = spare;
     if (!connection) {
       // Read again each time, because a Match line may choose another way on another network.
-      const hops = await resolveRoute(this.spec);
+      // ssh2 takes a while to load, and does so while ssh reads its config.
+      const [hops, { Transport }] = await Promise.all([resolveRoute(this.spec), import('../ssh/transport')]);
+      this.transport ??= new Transport(this.spec, this.places, this.path);
       this.config = hops.at(-1);
       const seconds = Number(this.config?.get('connecttimeout'));
       if (seconds > 0) attempt.reachMs = seconds * 1000;

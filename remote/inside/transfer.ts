@@ -5,7 +5,7 @@ import { HawserError, ignore } from '../../src/errors';
 import { randomId } from '../../src/state/ids';
 import { Acceptor } from '../../src/stream/acceptor';
 import type { ResumableStream } from '../../src/stream/resumable';
-import { perform, type Task } from '../../src/transfer/task';
+import { perform, receiveTask, sendTask, type Task, type TransferOptions } from '../../src/transfer/task';
 import { route, serve, streamRoute } from '../../src/wire/calls';
 import * as courier from '../../src/wire/courier';
 import * as keeper from '../../src/wire/keeper';
@@ -16,7 +16,7 @@ import { sessionSocket } from './laptop';
 const REPLACEABLE_MS = 3000;
 
 /** `send` or `receive` inside a session: waits on a socket of its own, where the laptop's command finds it. */
-export async function awaitPartner(task: Task, timeoutMs: number | undefined): Promise<number> {
+async function awaitPartner(task: Task, timeoutMs: number | undefined): Promise<number> {
   const name = `offer-${randomId(6)}.sock`;
   const session = (await ask(sessionSocket(), keeper.status, {}, 5000))?.name ?? '';
   const acceptor = new Acceptor({ streams: 1, parked: 2 });
@@ -64,4 +64,12 @@ export async function awaitPartner(task: Task, timeoutMs: number | undefined): P
     task.progress.stop();
     socket?.close();
   }
+}
+
+export function send(paths: string[], options: TransferOptions): Promise<number> {
+  return awaitPartner(sendTask(paths, options), options.timeout);
+}
+
+export function receive(directory: string | undefined, options: TransferOptions): Promise<number> {
+  return awaitPartner(receiveTask(directory, options), options.timeout);
 }

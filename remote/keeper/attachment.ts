@@ -56,7 +56,7 @@ export class Attachment extends Viewer {
     const { start } = this.request;
     this.tellSize();
     if (typeof start === 'number') this.jumpTo(Math.min(start, this.output.end));
-    else if (start === 'ring') this.jumpTo(this.output.ring.start);
+    else if (start === 'ring' || this.output.end === 0) this.jumpTo(this.output.ring.start);
     else this.paint(start);
   }
 

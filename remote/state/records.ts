@@ -67,8 +67,13 @@ export class Records {
   /** Takes an ended session off the list. */
   hide(id: string, keepRemains: boolean): void {
     const record = this.read(id);
-    if (record) attempt(() => this.write({ ...record, hidden: true }));
     if (!keepRemains) remove(this.path(id, 'remains'));
+    try {
+      if (record) this.write({ ...record, hidden: true });
+    } catch {
+      // A full disk takes no new record, but lets go of the old one.
+      this.remove(id);
+    }
   }
 
   write(record: SessionRecord): void {

@@ -19,7 +19,6 @@ const STATUS_MS = 2000;
 export interface Located {
   id: string;
   name: string;
-  created: boolean;
 }
 
 /** The host's sessions. Their records and keepers are the whole truth, so a new supervisor has nothing to recover. */
@@ -42,22 +41,24 @@ export class Sessions {
     return this.statusOf(record);
   }
 
-  async find(wanted: Wanted, attaching: boolean): Promise<Located> {
+  async find(wanted: Wanted): Promise<Located> {
+    // Whoever knows an id has seen the session, so a missing record may be one that its keeper is about to put back.
+    for (const since = now(); 'id' in wanted && !this.records.has(wanted.id) && now() - since < 1.5 * SOCKET_CHECK_MS; )
+      await sleep(50);
     const record = this.resolve(wanted);
     await this.awaken(record);
-    if (attaching) this.noteAttached(record.id);
-    return { id: record.id, name: record.name, created: false };
+    return { id: record.id, name: record.name };
   }
 
   create(request: SessionRequest, reuse: boolean): Promise<Located> {
     return this.inTurn(async () => {
       const made = this.records.read(request.id);
-      if (made) return { id: made.id, name: made.name, created: true };
+      if (made) return this.find({ id: made.id });
       const listed = this.listed();
       const name = request.name ?? freeName(listed);
       const holder = listed.find((record) => record.name === name);
       if (holder && !holder.ending) {
-        if (reuse) return this.find({ id: holder.id }, request.attaching);
+        if (reuse) return this.find({ id: holder.id });
         throw new HawserError(`a session named ${name} already exists`, 'name-taken');
       }
       if (listed.filter(({ ending }) => !ending).length >= MAX_SESSIONS) {
@@ -65,8 +66,7 @@ export class Sessions {
       }
       await launch('keeper', { orders: await prepare(request, name, this.places) });
       if (holder) this.records.hide(holder.id, true);
-      if (request.attaching) this.noteAttached(request.id);
-      return { id: request.id, name, created: true };
+      return { id: request.id, name };
     });
   }
 
@@ -183,7 +183,7 @@ export class Sessions {
     return join(this.places.dir, 'last-attached');
   }
 
-  private noteAttached(id: string): void {
+  noteAttached(id: string): void {
     attempt(() => writeWhole(this.lastAttachedFile, id));
   }
 

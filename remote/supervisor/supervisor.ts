@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import { deferred } from '../../src/clock';
 import { launch } from '../../src/daemon/launch';
 import { connectSocket, OwnedSocket } from '../../src/daemon/sockets';
-import { attempt, causeOf } from '../../src/errors';
+import { attempt, causeOf, HawserError } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
 import { randomId } from '../../src/state/ids';
 import type { Log } from '../../src/state/log';
@@ -11,11 +11,12 @@ import { Mux } from '../../src/stream/mux';
 import { splice } from '../../src/stream/splice';
 import { type Route, route, serve, streamRoute } from '../../src/wire/calls';
 import * as courier from '../../src/wire/courier';
+import { keeperSocketName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { askAll } from '../state/peers';
 import { examine } from './findings';
 import { claimBundle, clean, sweep } from './housekeeping';
-import { Sessions } from './sessions';
+import { type Located, Sessions } from './sessions';
 import { writeShims } from './shims';
 
 const SWEEP_MS = 10 * 60_000;
@@ -95,19 +96,38 @@ export class Supervisor {
     ];
   }
 
+  /** Answers with the session, and joins the caller to its keeper if it wants to enter. */
+  private async lead(
+    session: Located,
+    enter: supervisor.Entry | undefined,
+    accept: (session: Located) => Duplex,
+  ): Promise<void> {
+    if (!enter) {
+      accept(session).resume().end();
+      return;
+    }
+    if (session.id === enter.from)
+      throw new HawserError(`this terminal is inside session ${session.name}, which cannot be attached to itself`);
+    const keeper = await connectSocket(this.places.socket(keeperSocketName(session.id))).catch(() =>
+      Promise.reject(new HawserError('the keeper has just left', 'lost')),
+    );
+    if (enter.attaching) this.sessions.noteAttached(session.id);
+    splice(accept(session), keeper);
+  }
+
   private sessionRoutes(): Route[] {
     const { sessions, warnings } = this;
     return [
       route(supervisor.list, async () => ({ sessions: await sessions.list() })),
       route(supervisor.status, ({ session }) => sessions.status(session)),
-      route(supervisor.find, async ({ session, attaching }) => ({
-        ...(await sessions.find(session, attaching)),
-        warnings: [],
-      })),
-      route(supervisor.create, async ({ session, reuse }) => ({
-        ...(await sessions.create(session, reuse)),
-        warnings,
-      })),
+      streamRoute(supervisor.find, async (request, accept) =>
+        this.lead(await sessions.find(request.session), request.enter, (found) => accept({ ...found, warnings: [] })),
+      ),
+      streamRoute(supervisor.create, async (request, accept) =>
+        this.lead(await sessions.create(request.session, request.reuse), request.enter, (found) =>
+          accept({ ...found, warnings }),
+        ),
+      ),
       route(supervisor.rename, ({ id, name }) => sessions.rename(id, name).then(() => ({}))),
       route(supervisor.kill, async ({ id }) => {
         await sessions.kill(id);

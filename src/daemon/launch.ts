@@ -1,20 +1,24 @@
 import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { within } from '../clock';
-import { causeOf, HawserError, ignore } from '../errors';
+import { causeOf, codeOf, HawserError, ignore } from '../errors';
 import { bundleDir } from '../state/build';
 import { parseJson } from '../wire/json';
 import { Report } from './orders';
+import { EAGER_TIERING } from './tiering';
 
 export type DaemonName = 'tunnel' | 'supervisor' | 'keeper' | 'courier';
 
+const BULK_HEAP = ['--max-semi-space-size=4', '--initial-old-space-size=32', '--single-threaded-gc'];
 /** A keeper is idle nearly all its life and there are many, so it trades peak speed for a small heap. */
 const NODE_FLAGS: Record<DaemonName, string[]> = {
-  keeper: ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc'],
+  keeper: ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc', ...EAGER_TIERING],
   supervisor: ['--max-semi-space-size=2'],
-  tunnel: ['--max-semi-space-size=4'],
-  courier: ['--max-semi-space-size=4'],
+  tunnel: [...BULK_HEAP, ...EAGER_TIERING],
+  courier: BULK_HEAP,
 };
+/** How Node exits when it does not know a flag. */
+const BAD_OPTION = 9;
 const START_MS = 30_000;
 
 export interface Launch {
@@ -33,12 +37,26 @@ export function daemonEnvironment(): NodeJS.ProcessEnv {
 }
 
 /** Starts a process that outlives this one, and resolves when it reports that it is ready. */
-export async function launch(name: DaemonName, { orders, bundle, cwd = '/', wrapper = [] }: Launch): Promise<void> {
+export function launch(name: DaemonName, options: Launch): Promise<void> {
+  // The flags only tune, so a later Node that has dropped one runs without them.
+  return start(name, NODE_FLAGS[name], options).catch((error) =>
+    codeOf(error) === 'bad-option' ? start(name, [], options) : Promise.reject(error),
+  );
+}
+
+async function start(
+  name: DaemonName,
+  flags: string[],
+  { orders, bundle, cwd = '/', wrapper = [] }: Launch,
+): Promise<void> {
   const entry = join(bundle ?? bundleDir(), `${name}.cjs`);
-  const [program = '', ...args] = [...wrapper, process.execPath, ...NODE_FLAGS[name], entry];
+  const [program = '', ...args] = [...wrapper, process.execPath, ...flags, entry];
   const env = daemonEnvironment();
   // Node reads and parses these certificates at every start, and only a tunnel's proxy command could want them.
   if (name === 'keeper' || name === 'courier') delete env.NODE_EXTRA_CA_CERTS;
+  // By default glibc hands freed buffers back at once, and bulk data then spends its time in page faults.
+  if (name === 'tunnel' || name === 'courier')
+    Object.assign(env, { MALLOC_TOP_PAD_: String(16 << 20), MALLOC_MMAP_THRESHOLD_: String(1 << 20) });
   const child = spawn(program, args, { cwd, env, detached: true, stdio: ['pipe', 'pipe', 'ignore'] });
   child.stdin.on('error', ignore).end(JSON.stringify(orders));
   const line = await within(
@@ -51,7 +69,12 @@ export async function launch(name: DaemonName, { orders, bundle, cwd = '/', wrap
       });
       child.on('error', (error) => reject(new HawserError(`cannot start the ${name}: ${causeOf(error)}`)));
       child.on('close', (code, signal) =>
-        reject(new HawserError(`the ${name} ended as it started (${signal ?? code})`)),
+        reject(
+          new HawserError(
+            `the ${name} ended as it started (${signal ?? code})`,
+            code === BAD_OPTION ? 'bad-option' : 'failed',
+          ),
+        ),
       );
     }),
   );

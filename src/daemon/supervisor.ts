@@ -5,6 +5,7 @@ import type { Places } from '../state/paths';
 import { callOnce } from '../wire/calls';
 import * as supervisor from '../wire/supervisor';
 import { connectSocket } from './sockets';
+import { startSupervisor } from './start-supervisor';
 
 const ANSWER_MS = 10_000;
 const MAX_STARTS = 5;
@@ -36,7 +37,7 @@ export async function ensureSupervisor(places: Places, path: string, mayStart: b
     if (starts === MAX_STARTS)
       throw new HawserError(`the supervisor keeps ending; see ${places.dir}/logs/host.log`, 'host-setup');
     if (identity) await retire(path, identity);
-    await (await import('./start-supervisor')).startSupervisor(places, path);
+    await startSupervisor(places, path);
   }
 }
 

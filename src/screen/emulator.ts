@@ -1,7 +1,9 @@
 // The one adapter of @xterm/headless. It reaches into internals, so the package is pinned exactly.
 import type { IModes, Terminal } from '@xterm/headless';
 import type { Size } from '../wire/terminal';
+import { Archive } from './archive';
 import { Extras } from './extras';
+import { drawInLine, drawLines } from './rows';
 
 /** Colours and styles, packed as xterm.js packs them. */
 export interface Pen {
@@ -25,7 +27,7 @@ export interface Row {
 
 /** The normal screen with its history, or the alternate screen. */
 export interface Page {
-  lines: { length: number; get(index: number): Row | undefined };
+  lines: { length: number; get(index: number): Row | undefined; isFull: boolean };
   /** The index in `lines` of the screen's top row. */
   ybase: number;
   x: number;
@@ -41,6 +43,7 @@ export interface Page {
 type Charset = Record<string, string> | undefined;
 
 interface Core {
+  _bufferService: { scroll(pen: Pen, wrapped?: boolean): void };
   buffers: { normal: Page; alt: Page; active: Page };
   coreService: { isCursorHidden: boolean };
   _charsetService: { glevel: number; charset: Charset; _charsets: Charset[] };
@@ -58,22 +61,28 @@ const MAX_COUNT = 2000;
 /** Each link costs time at every scroll, and a program that redraws in place never frees one. */
 const MAX_LINKS = 1000;
 const FEED_BYTES = 16 * 1024;
+/** History stays in the emulator for this many rows, which is as far as a taller window could bring it back. */
+const LIVE_HISTORY_ROWS = 500;
 
 /** A terminal without a display. Unlike xterm.js's own `write`, feeding it is synchronous. */
 export class Emulator {
   private readonly terminal: Terminal;
   private readonly core: Core;
+  private readonly archive: Archive;
   private replies = '';
   readonly extras: Extras;
 
-  constructor({ cols, rows }: Size, historyLines: number) {
+  constructor(
+    { cols, rows }: Size,
+    private readonly historyLines: number,
+  ) {
     // Loaded here, because many processes never need a screen and this is most of their memory.
     const xterm: typeof import('@xterm/headless') = require('@xterm/headless');
     const unicode: typeof import('@xterm/addon-unicode11') = require('@xterm/addon-unicode11');
     this.terminal = new xterm.Terminal({
       cols,
       rows,
-      scrollback: historyLines,
+      scrollback: Math.min(historyLines, LIVE_HISTORY_ROWS),
       allowProposedApi: true,
       logLevel: 'off',
       windowOptions: { pushTitle: true, popTitle: true },
@@ -84,7 +93,9 @@ export class Emulator {
       this.replies += reply;
     });
     this.core = Reflect.get(this.terminal, '_core');
+    this.archive = new Archive(Math.max(0, historyLines - LIVE_HISTORY_ROWS));
     this.extras = new Extras(this.terminal);
+    if (historyLines > LIVE_HISTORY_ROWS) this.keepArchive();
     for (const final of COUNTED_SEQUENCES) {
       this.core._inputHandler._parser.registerCsiHandler({ final }, ({ params }) => {
         params[0] = Math.min(params[0] ?? 0, MAX_COUNT);
@@ -104,7 +115,46 @@ export class Emulator {
   }
 
   resize({ cols, rows }: Size): void {
-    this.guarded(() => this.terminal.resize(cols, rows));
+    this.guarded(() => {
+      if (this.historyLines <= LIVE_HISTORY_ROWS) return this.terminal.resize(cols, rows);
+      // A smaller window needs more rows for the same text, and those that no longer fit must not just be dropped.
+      this.terminal.options.scrollback = this.historyLines;
+      this.terminal.resize(cols, rows);
+      this.archiveRows(this.normalPage.ybase - LIVE_HISTORY_ROWS);
+      this.terminal.options.scrollback = LIVE_HISTORY_ROWS;
+    });
+  }
+
+  /** The normal page's lines as drawn, from the oldest of the history up to row `last`. */
+  historyAnd(last: number): string[] {
+    const archived = this.archive.lines;
+    const [first, ...rest] = drawLines(this, this.normalPage, 0, last);
+    return first === undefined ? archived.slice(0, -1) : [...archived.slice(0, -1), archived.at(-1) + first, ...rest];
+  }
+
+  /** Takes the normal page's first rows into the archive. */
+  private archiveRows(count: number): void {
+    for (let index = 0; index < count; index++) this.archive.add(...drawInLine(this, this.normalPage, index));
+  }
+
+  private keepArchive(): void {
+    const service = this.core._bufferService;
+    const scroll = service.scroll.bind(service);
+    service.scroll = (pen, wrapped) => {
+      const { page } = this;
+      if (page === this.normalPage && page.scrollTop === 0 && page.lines.isFull) this.archiveRows(1);
+      scroll(pen, wrapped);
+    };
+    // Returning false lets xterm.js go on to clear its own part of the history.
+    const forget = (): false => {
+      this.archive.clear();
+      return false;
+    };
+    this.terminal.parser.registerCsiHandler(
+      { final: 'J' },
+      ([what]) => what === 3 && !this.onAlternateScreen && forget(),
+    );
+    this.terminal.parser.registerEscHandler({ final: 'c' }, forget);
   }
 
   /** A fault in the emulator costs the picture, never the session. */

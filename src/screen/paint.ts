@@ -86,7 +86,10 @@ export function paint(emulator: Emulator, what: Painting): string {
   const enterAlternate = `${setKeyboard(extras.keyboard.normal)}${CSI}?1049h${RESET_PEN}${CSI}H${CSI}2J`;
   if (what === 'modes') return (onAlternateScreen ? enterAlternate : '') + setModes(emulator);
   return [
-    drawLines(emulator, normalPage, what === 'history' ? 0 : normalPage.ybase).join('\r\n'),
+    (what === 'history'
+      ? emulator.historyAnd(normalPage.ybase + emulator.rows)
+      : drawLines(emulator, normalPage, normalPage.ybase)
+    ).join('\r\n'),
     onAlternateScreen ? atSavedCursor(normalPage) + enterAlternate + drawLines(emulator, page, 0).join('\r\n') : '',
     `${atSavedCursor(page)}${ESC}7${RESET_PEN}`,
     emulator.hasScrollRegion() ? `${CSI}${page.scrollTop + 1};${page.scrollBottom + 1}r` : '',

@@ -80,55 +80,47 @@ export function drawRow(emulator: Emulator, row: Row): string {
   return row.isWrapped ? `${cells}${CSI}K` : cells;
 }
 
-/** The rows of a page from index `first` on, with wrapped rows joined into the lines that they were. */
-function linesOf(
-  page: Page,
-  first: number,
-  last: number,
-  draw: (row: Row, continued: Row | undefined) => string,
-): string[] {
-  const lines: string[] = [];
-  let line = '';
-  for (let index = first; index < last; index++) {
-    const row = page.lines.get(index);
-    const next = index + 1 < last ? page.lines.get(index + 1) : undefined;
-    const continued = next?.isWrapped && next.getTrimmedLength() > 0 ? next : undefined;
-    if (row) line += draw(row, continued);
-    if (continued) continue;
-    lines.push(line);
-    line = '';
-  }
-  return lines;
-}
-
 /** The cells of a row that the next one continues: all, but for a gap left by a wide character that did not fit. */
 function wrappedWidth(row: Row, next: Row, cols: number): number {
   const width = Math.min(row.length, cols);
   return next.getWidth(0) === 2 && row.getTrimmedLength() < width ? width - 1 : width;
 }
 
-export function drawLines(emulator: Emulator, page: Page, first: number, last = page.ybase + emulator.rows): string[] {
-  return linesOf(page, first, last, (row, next) =>
-    next ? drawCells(emulator, row, 0, wrappedWidth(row, next, emulator.cols)) : drawRow(emulator, row),
-  );
+/** Draws the row at `index` as a part of its line, and says whether the next row, if before `last`, continues it. */
+export function drawInLine(
+  emulator: Emulator,
+  page: Page,
+  index: number,
+  last = page.lines.length,
+): [drawn: string, continued: boolean] {
+  const row = page.lines.get(index);
+  const next = index + 1 < last ? page.lines.get(index + 1) : undefined;
+  if (!row) return ['', false];
+  if (!next?.isWrapped || next.getTrimmedLength() === 0) return [drawRow(emulator, row), false];
+  return [drawCells(emulator, row, 0, wrappedWidth(row, next, emulator.cols)), true];
 }
 
-function plainLines(emulator: Emulator, page: Page, last: number): string[] {
-  return linesOf(page, 0, last, (row, next) => {
-    const text = row.translateToString(true);
-    return next
-      ? text + ' '.repeat(Math.max(0, wrappedWidth(row, next, emulator.cols) - row.getTrimmedLength()))
-      : text;
-  });
+/** The rows of a page from `first` up to `last`, with wrapped rows joined into the lines that they were. */
+export function drawLines(emulator: Emulator, page: Page, first: number, last = page.ybase + emulator.rows): string[] {
+  const lines: string[] = [];
+  let line = '';
+  for (let index = first; index < last; index++) {
+    const [drawn, continued] = drawInLine(emulator, page, index, last);
+    if (!continued) lines.push(line + drawn);
+    line = continued ? line + drawn : '';
+  }
+  return lines;
 }
+
+const ERASE = /\x1b\[K/g;
+const STYLE = /\x1b\[[\d;:]*[mK]|\x1b\]8;[^\x1b]*\x1b\\/g;
 
 /** History and the visible screen as a person would copy them, without the empty rows at the end. */
 export function captureLines(emulator: Emulator, ansi = false): string[] {
-  const read = (page: Page, last: number): string[] =>
-    ansi
-      ? drawLines(emulator, page, 0, last).map((line) => line.replaceAll(`${CSI}K`, ''))
-      : plainLines(emulator, page, last);
   const { page, normalPage, onAlternateScreen, rows } = emulator;
-  const lines = [...(onAlternateScreen ? read(normalPage, normalPage.ybase) : []), ...read(page, page.ybase + rows)];
+  const drawn = onAlternateScreen
+    ? [...emulator.historyAnd(normalPage.ybase), ...drawLines(emulator, page, 0)]
+    : emulator.historyAnd(page.ybase + rows);
+  const lines = drawn.map((line) => line.replace(ansi ? ERASE : STYLE, ''));
   return lines.slice(0, lines.findLastIndex((line) => line.trim() !== '') + 1);
 }

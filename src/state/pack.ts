@@ -1,7 +1,8 @@
-// The bundle as one blob for the way to a host: a line of JSON that lists the files, then their bytes, gzipped.
+// The bundle as one blob for the way to a host: a line of JSON that lists the files, then their bytes, compressed.
+// Brotli's window is long enough to see that the commands' bundles share most of their code.
 import { mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { gunzipSync, gzipSync } from 'node:zlib';
+import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 import * as v from 'valibot';
 import { Count, parseJson } from '../wire/json';
 
@@ -14,11 +15,12 @@ export function pack(directory: string, names: readonly string[]): Buffer {
     bytes: content.length,
     executable: name.endsWith('spawn-helper') || (statSync(join(directory, name)).mode & 0o100) !== 0,
   }));
-  return gzipSync(Buffer.concat([Buffer.from(`${JSON.stringify(listing)}\n`), ...files.map(({ content }) => content)]));
+  const all = Buffer.concat([Buffer.from(`${JSON.stringify(listing)}\n`), ...files.map(({ content }) => content)]);
+  return brotliCompressSync(all, { params: { [constants.BROTLI_PARAM_QUALITY]: 4 } });
 }
 
 export function unpack(blob: Buffer, directory: string): void {
-  const all = gunzipSync(blob);
+  const all = brotliDecompressSync(blob);
   let at = all.indexOf('\n') + 1;
   for (const { name, bytes, executable } of parseJson(Listing, all.subarray(0, at))) {
     const path = join(directory, name);

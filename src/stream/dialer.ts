@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { backoffMs, now, sleep } from '../clock';
+import { backoffMs, now, sleep, within } from '../clock';
 import { codeOf, HawserError, ignore } from '../errors';
 import { randomId } from '../state/ids';
 import type { Opening } from '../wire/streams';
@@ -37,6 +37,8 @@ export class DialedStream extends ResumableStream {
   private readonly heartbeat: Heartbeat;
   private readonly stopped = new AbortController();
   private accepted = false;
+  private dialing = false;
+  private moving: Promise<void> | undefined;
   private downSince: number | undefined;
   private tickedAt = now();
 
@@ -57,19 +59,36 @@ export class DialedStream extends ResumableStream {
     return stream;
   }
 
+  /** Moves to a new wire while the old one still works. */
+  move(): void {
+    this.moving = this.redial();
+  }
+
+  /** The peer may already have left the old wire, and last words there would be lost. */
+  override async close(patienceMs?: number): Promise<void> {
+    if (this.moving) await within(GRACE_MS, this.moving);
+    return super.close(patienceMs);
+  }
+
+  private async redial(): Promise<void> {
+    if (this.dialing || this.destroyed) return;
+    this.dialing = true;
+    await this.connect().catch((error) => this.destroy(error));
+  }
+
   private watch(): void {
     const ticker = setInterval(() => this.tick(), TICK_MS);
     this.once('close', () => {
       clearInterval(ticker);
       this.stopped.abort();
     });
-    const redial = (): void => {
+    const mend = (): void => {
       if (this.connected || this.destroyed) return;
       this.downSince ??= this.owedSince ?? now();
-      this.connect().catch((error) => this.destroy(error));
+      void this.redial();
     };
-    this.on('wire', redial).on('progress', () => this.outageSince !== undefined && this.tick());
-    redial();
+    this.on('wire', mend).on('progress', () => this.outageSince !== undefined && this.tick());
+    mend();
   }
 
   private async connect(): Promise<void> {
@@ -79,6 +98,7 @@ export class DialedStream extends ResumableStream {
         const opening = { token: this.token, resume: this.accepted, timeoutMs: this.heartbeat.timeoutMs };
         const wire = await this.route.dial(opening, signal);
         this.accepted = true;
+        this.dialing = false;
         this.downSince = undefined;
         this.attach(wire);
         return;

@@ -1,6 +1,7 @@
 import { Duplex } from 'node:stream';
 import { HawserError, ignore } from '../errors';
-import { encodeFrame, numberAt, numbersFrame, onFrames, writeFrame } from '../wire/frames';
+import { allocateFrame, encodeFrame, numberAt, numbersFrame, onFrames } from '../wire/frames';
+import { ByteQueue } from './byte-queue';
 
 export const MuxFrame = {
   open: 0x30,
@@ -19,11 +20,12 @@ export const MAX_CHANNELS = 4096;
 const FIRST_CREDIT_BYTES = 256 * 1024;
 const MAX_CREDIT_BYTES = 8 * 1024 * 1024;
 /** The most that one channel sends before the others get a turn. */
-const TURN_BYTES = 64 * 1024;
+const TURN_BYTES = 256 * 1024;
 
 /** One byte stream of a Mux, with backpressure and half-close of its own. */
 class Channel extends Duplex {
-  private pending: { data: Buffer; done: () => void } | undefined;
+  private readonly unsent = new ByteQueue();
+  private writeDone: (() => void) | undefined;
   private sendCredit = FIRST_CREDIT_BYTES;
   private receiveCredit = FIRST_CREDIT_BYTES;
   private creditTarget = FIRST_CREDIT_BYTES;
@@ -41,15 +43,14 @@ class Channel extends Duplex {
 
   /** Sends one turn's worth, and asks for another turn if more is waiting. */
   takeTurn(): void {
-    const pending = this.pending;
-    if (!pending || this.destroyed) return;
-    const piece = pending.data.subarray(0, this.peerGone ? undefined : Math.min(TURN_BYTES, this.sendCredit));
-    pending.data = pending.data.subarray(piece.length);
-    this.sendCredit -= piece.length;
-    if (!this.peerGone && piece.length > 0) this.mux.sendData(this.id, piece);
-    if (pending.data.length === 0) {
-      this.pending = undefined;
-      pending.done();
+    if (!this.writeDone || this.destroyed) return;
+    const pieces = this.unsent.take(this.peerGone ? this.unsent.length : Math.min(TURN_BYTES, this.sendCredit));
+    for (const piece of pieces) this.sendCredit -= piece.length;
+    if (!this.peerGone) this.mux.sendData(this.id, pieces);
+    if (this.unsent.length === 0) {
+      const done = this.writeDone;
+      this.writeDone = undefined;
+      done();
     } else if (this.sendCredit > 0) {
       this.mux.schedule(this);
     }
@@ -98,8 +99,8 @@ class Channel extends Duplex {
   }
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
-    const only = chunks.length === 1 ? chunks[0]?.chunk : undefined;
-    this.pending = { data: only ?? Buffer.concat(chunks.map(({ chunk }) => chunk)), done };
+    for (const { chunk } of chunks) this.unsent.push(chunk);
+    this.writeDone = done;
     this.mux.schedule(this);
   }
 
@@ -160,11 +161,20 @@ export class Mux {
     if (this.carrier.writable) this.carrier.write(frame);
   }
 
-  sendData(id: number, data: Buffer): void {
-    if (!this.carrier.writable) return;
+  sendData(id: number, pieces: readonly Buffer[]): void {
+    if (!this.carrier.writable || pieces.length === 0) return;
+    this.carrier.cork();
     if (this.sendingTo !== id) this.send(numbersFrame(MuxFrame.select, id));
     this.sendingTo = id;
-    writeFrame(this.carrier, MuxFrame.data, data);
+    this.send(
+      allocateFrame(
+        MuxFrame.data,
+        pieces.reduce((bytes, { length }) => bytes + length, 0),
+        0,
+      ),
+    );
+    for (const piece of pieces) this.send(piece);
+    this.carrier.uncork();
   }
 
   schedule(channel: Channel): void {

@@ -3,6 +3,7 @@ import { now, within } from '../clock';
 import { HawserError, ignore } from '../errors';
 import { allocateFrame, encodeFrame, FrameDecoder, numberAt, numbersFrame } from '../wire/frames';
 import { ByteQueue } from './byte-queue';
+import { churned } from './churn';
 import { MAX_WINDOW_BYTES, SendWindow } from './window';
 
 export const StreamFrame = { seek: 0x20, data: 0x21, ack: 0x22, ping: 0x23, close: 0x24 } as const;
@@ -11,6 +12,7 @@ export const StreamFrame = { seek: 0x20, data: 0x21, ack: 0x22, ping: 0x23, clos
 const RECEIVE_BYTES = MAX_WINDOW_BYTES;
 const MAX_DATA_BYTES = 256 * 1024;
 const ACK_BYTES = 4096;
+const ACK_GAP_MS = 2;
 /** A lone keystroke is acknowledged by its echo, and the echo by the next key or after this long. */
 const ACK_DELAY_MS = 40;
 const SMALL_WRITE_BYTES = 2048;
@@ -36,6 +38,8 @@ export class ResumableStream extends Duplex {
   private received = 0;
   private receivedAt = 0;
   private reported = 0;
+  private reportedAt = 0;
+  private ackSoon: NodeJS.Immediate | undefined;
   private grantedLimit = RECEIVE_BYTES;
   private ackTimer: NodeJS.Timeout | undefined;
 
@@ -162,6 +166,7 @@ export class ResumableStream extends Duplex {
         this.destroy(error instanceof Error ? error : undefined);
       }
       this.acknowledge();
+      churned(chunk.length);
     });
     wire.resume();
   }
@@ -219,6 +224,7 @@ export class ResumableStream extends Duplex {
 
   private ackFrame(): Buffer {
     this.reported = this.received;
+    this.reportedAt = now();
     this.grantedLimit = Math.max(this.grantedLimit, this.received - this.readableLength + RECEIVE_BYTES);
     return numbersFrame(StreamFrame.ack, this.received, this.grantedLimit, Math.floor(now() - this.receivedAt));
   }
@@ -226,7 +232,13 @@ export class ResumableStream extends Duplex {
   private acknowledge(): void {
     const freed = this.received - this.readableLength + RECEIVE_BYTES - this.grantedLimit;
     if (this.received - this.reported >= ACK_BYTES || freed >= RECEIVE_BYTES / 8) {
-      this.wire?.write(this.ackFrame());
+      // Under load one acknowledgement serves all that a turn of the event loop reads.
+      if (now() - this.reportedAt >= ACK_GAP_MS) this.wire?.write(this.ackFrame());
+      else
+        this.ackSoon ??= setImmediate(() => {
+          this.ackSoon = undefined;
+          this.wire?.write(this.ackFrame());
+        });
     } else if (this.received > this.reported) {
       this.ackTimer ??= setTimeout(() => {
         this.ackTimer = undefined;
@@ -271,6 +283,7 @@ export class ResumableStream extends Duplex {
     wire.cork();
     for (const part of parts) wire.write(part);
     wire.uncork();
+    churned(bytes);
   }
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {

@@ -1,6 +1,11 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { ignore } from '../errors';
+import { churned } from './churn';
+
+/** Pieces this large are bulk data, and all that one turn of the event loop brings is written at once. */
+const BULK_BYTES = 16 * 1024;
+const BATCH_BYTES = 512 * 1024;
 
 /** Cuts a connection so that its peer cannot mistake the cut for a clean end. */
 function abort(stream: Duplex): void {
@@ -15,7 +20,17 @@ function forward(from: Duplex, to: Duplex): void {
     else if (to.writableFinished) to.destroy();
     else to.once('finish', () => to.destroy());
   };
-  from.pipe(to);
+  from.on('data', (chunk: Buffer) => {
+    if (chunk.length >= BULK_BYTES && !to.writableCorked) {
+      to.cork();
+      setImmediate(() => to.uncork());
+    }
+    if (to.writable && !to.write(chunk) && to.writableLength >= BATCH_BYTES) from.pause();
+    churned(chunk.length);
+  });
+  to.on('drain', () => from.resume());
+  if (from.readableEnded) to.end();
+  else from.once('end', () => to.end()).resume();
   if (from.destroyed) closed();
   else from.once('close', closed);
 }

@@ -8,6 +8,7 @@ const QUEUE_SHARE = 0.15;
 /** The empty link's round trip is measured again this often, because routes change. */
 const BASE_LIFE_MS = 10_000;
 const RESTART_ROUNDS = 6;
+const DRAIN_STEPS = 3;
 
 /**
  * How many unacknowledged bytes a sender may have: enough to fill the link and a short queue, so that
@@ -29,7 +30,9 @@ export class SendWindow {
   private roundLimited = false;
 
   get bytes(): number {
-    return Math.floor(this.drainRounds > 1 ? Math.max(MIN_BYTES, this.drainedSize) : this.size);
+    // The window opens again in steps, because all at once would be a burst.
+    const drained = Math.min(1, this.drainRounds / DRAIN_STEPS);
+    return Math.floor(Math.max(MIN_BYTES, this.size + (this.drainedSize - this.size) * drained));
   }
 
   get roundTripMs(): number | undefined {
@@ -69,18 +72,19 @@ export class SendWindow {
       this.drainRounds--;
       return;
     }
-    const allowedMs = Math.max(MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE);
+    // Frames take time to cross even an empty link, and that is no queue.
+    const allowedMs = Math.max(MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE) + MIN_BYTES / Math.max(1, bytesPerMs);
     if (now - this.baseAt > BASE_LIFE_MS) {
       this.drainedSize = (0.95 * this.size * this.baseMs) / (this.baseMs + allowedMs);
       this.baseMs = this.roundMinMs;
       this.baseAt = now;
-      this.drainRounds = 3;
+      this.drainRounds = DRAIN_STEPS + 1;
       return;
     }
     const queueMs = this.roundMinMs - this.baseMs;
     const fitting = bytesPerMs * (this.baseMs + allowedMs);
-    if (this.starting && queueMs < allowedMs / 2) {
-      this.size = Math.max(this.size * 1.1, Math.min(this.size * 2, fitting * 3));
+    if (this.starting && queueMs < allowedMs) {
+      this.size = Math.max(this.size * 1.1, Math.min(this.size * 2, fitting * 1.8));
     } else if (this.starting) {
       this.size = Math.min(this.size, fitting);
       this.starting = false;

@@ -1,8 +1,7 @@
-import { createHash } from 'node:crypto';
+import { createCipheriv, createHash } from 'node:crypto';
 import { readSync } from 'node:fs';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 
-export const DIGEST = 'sha256';
 export const CHUNK_BYTES = 256 * 1024;
 const MAX_BLOCKS = 4096;
 
@@ -11,12 +10,30 @@ export function blockBytes(fileBytes: number): number {
   return Math.max(1, Math.ceil(fileBytes / MAX_BLOCKS / CHUNK_BYTES)) * CHUNK_BYTES;
 }
 
+/**
+ * The end-to-end checksum of what is sent: GMAC with a fixed key, a 128-bit polynomial hash that is four times as
+ * fast as SHA-256. It guards against faults; SSH already guards against attackers on the way.
+ */
+export class Checksum {
+  private readonly gmac = createCipheriv('aes-128-gcm', Buffer.alloc(16), Buffer.alloc(12));
+
+  update(data: Buffer): this {
+    this.gmac.setAAD(data);
+    return this;
+  }
+
+  digest(): string {
+    this.gmac.final();
+    return this.gmac.getAuthTag().toString('base64');
+  }
+}
+
 const scratch = Buffer.allocUnsafeSlow(CHUNK_BYTES);
 
 /** The digest of each block in the first `bytes` bytes of an open file. */
 export async function* blockDigests(file: number, bytes: number, block: number): AsyncGenerator<string> {
   for (let start = 0; start < bytes; start += block) {
-    const hash = createHash(DIGEST);
+    const hash = createHash('sha256');
     for (let at = start; at < Math.min(bytes, start + block); at += CHUNK_BYTES) {
       hash.update(scratch.subarray(0, readSync(file, scratch, 0, Math.min(CHUNK_BYTES, bytes - at), at)));
       if (bytes > CHUNK_BYTES) await yieldToOthers();

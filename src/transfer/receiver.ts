@@ -1,7 +1,6 @@
-import { createHash, type Hash } from 'node:crypto';
 import { causeOf, codeOf, HawserError } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
-import { DIGEST } from './digests';
+import { Checksum } from './digests';
 import {
   brokenOff,
   Conversation,
@@ -27,7 +26,7 @@ interface Open {
 interface Incoming {
   id: number;
   item: Item;
-  hash: Hash;
+  checksum: Checksum;
   missing: number;
   /** Undefined once the item has failed and the rest of it is being discarded. */
   content: Content | undefined;
@@ -121,7 +120,7 @@ class Receiver {
     const missing = item.kind === 'pipe' ? Number.POSITIVE_INFINITY : item.size - offset;
     this.open.delete(id);
     this.report.reusedBytes += offset;
-    this.incoming = { id, item, hash: createHash(DIGEST), missing, content: undefined };
+    this.incoming = { id, item, checksum: new Checksum(), missing, content: undefined };
     try {
       this.incoming.content = arrival.open(offset);
     } catch (error) {
@@ -133,7 +132,7 @@ class Receiver {
     const { incoming } = this;
     if (!incoming || data.length > incoming.missing) throw violation('more data than was announced');
     incoming.missing -= data.length;
-    incoming.hash.update(data);
+    incoming.checksum.update(data);
     this.report.bytes += data.length;
     try {
       await incoming.content?.write(data);
@@ -147,7 +146,7 @@ class Receiver {
     if (!incoming) throw violation('an end without a start');
     const whole = incoming.missing === 0 || incoming.item.kind === 'pipe';
     try {
-      if (incoming.content && !(whole && incoming.hash.digest('base64') === digest)) {
+      if (incoming.content && !(whole && incoming.checksum.digest() === digest)) {
         incoming.content.abandon(false);
         this.fail(incoming.item.path, 'it did not arrive intact (checksum mismatch)');
       } else if (incoming.content) {

@@ -1,9 +1,8 @@
-import { createHash } from 'node:crypto';
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats } from 'node:fs';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { causeOf, codeOf, HawserError } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
-import { blockBytes, blockDigests, CHUNK_BYTES, DIGEST } from './digests';
+import { blockBytes, blockDigests, CHUNK_BYTES, Checksum } from './digests';
 import {
   brokenOff,
   Conversation,
@@ -49,6 +48,8 @@ class Sender {
   private readonly talk: Conversation<FromReceiver, FromSender>;
   private readonly open = new Map<number, Listed>();
   private readonly unlisted: Iterator<Offered>;
+  /** Chunks on their way, oldest first, with the offset at which the stream is done with each. */
+  private readonly chunks: { data: Buffer; freeAt: number }[] = [];
   private nextId = 0;
   private listedAll = false;
   private finished = false;
@@ -150,11 +151,19 @@ class Sender {
     this.talk.say({ type: 'digests', id, digests });
   }
 
+  /** Fresh memory costs page faults, so a chunk that has been acknowledged is used again. */
+  private bufferFor(bytes: number): Buffer {
+    const [oldest] = this.chunks;
+    if (bytes < CHUNK_BYTES || !oldest || oldest.freeAt > this.stream.acked) return Buffer.allocUnsafe(bytes);
+    this.chunks.shift();
+    return oldest.data;
+  }
+
   private async sendContent(id: number, offer: Listed, offset: number): Promise<void> {
-    const hash = createHash(DIGEST);
+    const checksum = new Checksum();
     const pass = async (data: Buffer): Promise<void> => {
       if (this.over) throw brokenOff('receiver');
-      hash.update(data);
+      checksum.update(data);
       this.report.bytes += data.length;
       this.talk.sendData(data);
       await this.talk.breathe();
@@ -169,14 +178,15 @@ class Sender {
     } else if (offer.item.kind === 'file') {
       await withFile(offer, async (file) => {
         for (let at = offset; at < offer.item.size; at += CHUNK_BYTES) {
-          const data = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, offer.item.size - at));
+          const data = this.bufferFor(Math.min(CHUNK_BYTES, offer.item.size - at));
           if (readSync(file, data, 0, data.length, at) < data.length)
             throw new Error('it changed while it was being read');
           await pass(data);
+          if (data.length === CHUNK_BYTES) this.chunks.push({ data, freeAt: this.stream.written });
         }
       });
     }
-    this.talk.say({ type: 'end', digest: hash.digest('base64') });
+    this.talk.say({ type: 'end', digest: checksum.digest() });
     this.report.files++;
   }
 }

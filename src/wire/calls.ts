@@ -31,16 +31,21 @@ export function operation<Args, Request, Result>(
   return { name, request, reply };
 }
 
-/** Makes one call on a fresh connection and leaves it open. A failed call destroys it. */
+/**
+ * Makes one call on a fresh connection and leaves it open. A failed call destroys it. The request may go out
+ * right behind another call that will hand the connection on; its answer is then read `after` that one's.
+ */
 export async function call<Args, Request, Result>(
   socket: Duplex,
   op: Operation<Args, Request, Result>,
   args: NoInfer<Args>,
   onEvent: (payload: Buffer) => void = ignore,
+  after?: Promise<unknown>,
 ): Promise<Result> {
   socket.on('error', ignore);
   try {
     socket.write(jsonFrame(CallFrame.request, { op: op.name, protocol: PROTOCOL_VERSION, args }));
+    await after;
     const greeting = await readBytes(socket, 1);
     if (greeting && !greeting.equals(GREETING)) throw new HawserError('the peer is not hawser', 'unsupported');
     for (let frame = await readFrame(socket); frame; frame = await readFrame(socket)) {

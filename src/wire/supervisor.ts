@@ -29,18 +29,31 @@ export const reach = operation('reach', v.object({ socket: SocketName }), Empty)
 
 export const list = operation('list', Empty, v.object({ sessions: v.array(SessionStatus) }));
 
-export const Found = v.object({ id: SessionId, name: v.string(), created: v.boolean(), warnings: v.array(v.string()) });
+export const Found = v.object({ id: SessionId, name: v.string(), warnings: v.array(v.string()) });
 export type Found = v.InferOutput<typeof Found>;
 
+/** With this, the connection goes on to the keeper after the reply, which saves a client two round trips. */
+const Entry = v.object({
+  /** The session becomes the one last attached. */
+  attaching: v.boolean(),
+  /** The session that the client runs in, which it must not enter. */
+  from: v.optional(v.string()),
+});
+export type Entry = v.InferOutput<typeof Entry>;
+
 /** With `reuse`, a living session of that name is found instead of being an error. */
-export const create = operation('create', v.object({ session: SessionRequest, reuse: v.boolean() }), Found);
+export const create = operation(
+  'create',
+  v.object({ session: SessionRequest, reuse: v.boolean(), enter: v.optional(Entry) }),
+  Found,
+);
 
 /** Names a session, or asks for the one last attached with `-`. */
 const Wanted = v.union([v.object({ id: SessionId }), v.object({ name: v.string() })]);
 export type Wanted = v.InferOutput<typeof Wanted>;
 
 /** Finds a session and makes sure that its socket answers, even if it has ended. */
-export const find = operation('find', v.object({ session: Wanted, attaching: v.optional(v.boolean(), false) }), Found);
+export const find = operation('find', v.object({ session: Wanted, enter: v.optional(Entry) }), Found);
 
 export const status = operation('status', v.object({ session: Wanted }), SessionStatus);
 export const rename = operation('rename', v.object({ id: SessionId, name: SessionName }), Empty);

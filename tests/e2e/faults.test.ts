@@ -54,7 +54,7 @@ test.each(['the socket directory', 'the whole state of the machine'])(
 rootTest('a full disk ends no session, and an ending that cannot be saved is still served', async () => {
   const lab = await openLab();
   fs.mkdirSync(lab.hostPath('.local'));
-  lab.sshd.wrapper = await lab.namespaces(['-m'], `mount -t tmpfs -o size=4m none ${lab.hostPath('.local')}`);
+  lab.sshd.wrapper = await lab.namespaces(['-m'], `mount -t tmpfs -o size=8m none ${lab.hostPath('.local')}`);
   const terminal = await lab.laptop.shell(['new', 'devbox:s', '--record', '.local/cast']);
   await lab.laptop.must('new', '-d', 'devbox:job', '-c', 'read x; echo last words; exit 3');
   await terminal.run('cat /dev/zero > .local/filler; seq 5000');

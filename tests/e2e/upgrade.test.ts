@@ -1,5 +1,5 @@
 import * as fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { isAlive, openLab, pause, ROOT, start, until } from '../lab';
 
@@ -49,12 +49,10 @@ test('a peer of another protocol is explained, not waited for', async () => {
   await lab.laptop.must('new', '-d', 'devbox:s');
   const alien = lab.otherLaptop();
   alien.hawserPath = await build(lab, '0.0.1');
-  for (const file of ['hawser.cjs', 'tunnel.cjs', 'relay.cjs'].map((name) =>
-    alien.hawserPath.replace('hawser.cjs', name),
-  )) {
-    const text = fs.readFileSync(file, 'utf8');
-    expect(text).toContain('PROTOCOL_VERSION=1');
-    fs.writeFileSync(file, text.replace('PROTOCOL_VERSION=1', 'PROTOCOL_VERSION=2'));
+  const directory = dirname(alien.hawserPath);
+  for (const file of fs.readdirSync(directory).filter((name) => name.startsWith('relay'))) {
+    const text = fs.readFileSync(join(directory, file), 'utf8');
+    fs.writeFileSync(join(directory, file), text.replace(/(op:\w+\.name,protocol:)[\w$]+/, '$12'));
   }
   expect(await alien.run('ls', 'devbox')).toMatchObject({
     code: 255,

@@ -1,11 +1,11 @@
 // The receiver against a sender that says whatever it likes.
-import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { ResumableStream } from '../../src/stream/resumable';
+import { Checksum } from '../../src/transfer/digests';
 import { DirectorySink } from '../../src/transfer/directory-sink';
 import { MAX_OPEN_ITEMS } from '../../src/transfer/messages';
 import { receiveFiles } from '../../src/transfer/receiver';
@@ -13,7 +13,7 @@ import { Report } from '../../src/transfer/report';
 import { encodeFrame, onFrames } from '../../src/wire/frames';
 import { jsonFrame } from '../../src/wire/json';
 import { describeTree } from '../lab/trees';
-import { wirePair } from '../lab/wires';
+import { cutAt, wirePair } from '../lab/wires';
 
 /** A directory to receive into, beside one that must never change. */
 function site() {
@@ -57,7 +57,7 @@ function offer(inbox, items, { data = 'evil', digestOf = data, ...rules } = {}) 
       const content = items[order.id]?.kind === 'file' ? [data, digestOf] : ['', ''];
       if (order.type === 'digest') sender.write(message({ type: 'digests', id: order.id, digests: [] }));
       if (order.type === 'send') {
-        const digest = createHash('sha256').update(content[1]).digest('base64');
+        const digest = new Checksum().update(Buffer.from(content[1])).digest();
         sender.write(
           Buffer.concat([
             message({ type: 'start', id: order.id }),
@@ -196,5 +196,24 @@ test('garbage ends the transfer with an error and writes nothing', async () => {
         [],
       ]);
     }),
+  );
+});
+
+test('the checksum has its golden value, ignores how data is cut, and notices any changed bit or added zero', () => {
+  const sum = (pieces) => pieces.reduce((checksum, piece) => checksum.update(piece), new Checksum()).digest();
+  expect(Buffer.from(sum([]), 'base64').toString('hex')).toBe('58e2fccefa7e3061367f1d57a4e7455a');
+  fc.assert(
+    fc.property(
+      fc.uint8Array({ minLength: 1, maxLength: 300, size: 'max' }),
+      fc.array(fc.nat()),
+      fc.nat(),
+      (bytes, places, bit) => {
+        const [data, changed] = [Buffer.from(bytes), Buffer.from(bytes)];
+        changed[(bit >> 3) % data.length] ^= 1 << (bit & 7);
+        expect(
+          [sum(cutAt(data, places)), sum([changed]), sum([data, Buffer.of(0)])].map((other) => other === sum([data])),
+        ).toEqual([true, false, false]);
+      },
+    ),
   );
 });

@@ -96,6 +96,21 @@ test('history comes back line for line, with its links', () => {
   expect([lines.length, lines[0].includes('8;;http://localhost/')]).toEqual([9, true]);
 });
 
+test('long history is whole and in order through a resize, bounded, and gone after a clear', () => {
+  const emulator = new Emulator(SIZE, 3000);
+  const lines = (from, count) => Array.from({ length: count }, (_, index) => `line number ${from + index}`);
+  const print = (some) => emulator.feed(Buffer.from(`${some.join('\r\n')}\r\n`));
+  print(lines(0, 601));
+  emulator.resize({ cols: 5, rows: 3 });
+  print(lines(601, 50));
+  emulator.resize({ cols: 40, rows: 9 });
+  expect(captureLines(emulator)).toEqual(lines(0, 651));
+  print(lines(651, 9349));
+  expect(captureLines(emulator)).toEqual(lines(6992, 3008));
+  emulator.feed(Buffer.from('\x1b[3J'));
+  expect(captureLines(emulator)).toEqual(lines(9992, 8));
+});
+
 test('skipping output that scrolls away changes nothing that is left', () => {
   const flood = output([...TEXT, '\r\n', '\r\n', '\r\n', '\n', ...PENS, ...csi('K')], 400);
   fc.assert(

@@ -1,0 +1,23 @@
+const SWEEP_BYTES = 4 * 1024 * 1024;
+
+let sinceSweep = 0;
+let collect: ((options: { type: 'minor' }) => void) | undefined;
+
+function findCollector(): NonNullable<typeof collect> {
+  const { setFlagsFromString }: typeof import('node:v8') = require('node:v8');
+  const { runInNewContext }: typeof import('node:vm') = require('node:vm');
+  setFlagsFromString('--expose-gc');
+  return runInNewContext('gc');
+}
+
+/**
+ * Counts bulk data that has passed through this process. Buffers are large but their objects small, so V8 lets
+ * them pile up and then runs full collections, a third of a tunnel's time. A minor one now and then is nearly free.
+ */
+export function churned(bytes: number): void {
+  sinceSweep += bytes;
+  if (sinceSweep < SWEEP_BYTES) return;
+  sinceSweep = 0;
+  collect ??= findCollector();
+  collect({ type: 'minor' });
+}
