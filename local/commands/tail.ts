@@ -9,6 +9,13 @@ import { type Flags, Laptop } from '../host/laptop';
 import { AS_READER, doorByName } from '../host/sessions';
 import { parseTarget } from '../host/target';
 
+const INPUT_MODES = /\x1b\[(?:[<=>][\d;]*u|>4(?:;\d)?m|\?(?:(?:9|100[0-6]|101[56]|2031|2048);?)+h)/g;
+
+/** `tail` does not read the terminal. Mouse reports would litter it, and under kitty's encoding Ctrl-C would stop nothing. */
+function withoutInputModes(output: Buffer): Buffer {
+  return Buffer.from(output.toString('latin1').replace(INPUT_MODES, ''), 'latin1');
+}
+
 /** Follows a session without slowing it. A terminal gets history and screen; a pipe gets the ring's own bytes. */
 export async function tail(text: string, flags: Flags): Promise<number> {
   const target = parseTarget(text);
@@ -30,7 +37,7 @@ export async function tail(text: string, flags: Flags): Promise<number> {
         if (stdout.isTTY) display ??= new Display(put, terminalSize());
       },
       output: (bytes) => {
-        if (display) display.write(guard.filter(bytes));
+        if (display) display.write(withoutInputModes(guard.filter(bytes)));
         else if (!stdout.write(bytes)) feed.stream?.pause();
       },
       gap: (bytes) => {

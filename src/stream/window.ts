@@ -90,8 +90,9 @@ export class SendWindow {
       this.starting = false;
       this.emptyRounds = 0;
     } else {
-      // Half way only, because a change shows in the delay a round later.
-      this.size *= (1 + Math.min(1.5, (this.baseMs + allowedMs) / this.roundMinMs)) / 2;
+      // Only a part of the way, because a change shows in the delay a round later.
+      const error = Math.min(1.5, (this.baseMs + allowedMs) / this.roundMinMs) - 1;
+      this.size *= 1 + error / (error > 0 ? 3 : 2);
       // A window that finds no queue for several rounds is far too small, as after a pause in the receiver.
       this.emptyRounds = queueMs < allowedMs / 4 ? this.emptyRounds + 1 : 0;
       this.starting = this.emptyRounds >= RESTART_ROUNDS;

@@ -191,3 +191,13 @@ test('replay repeats no query, bell or clipboard write', async () => {
   await terminal.see('ready');
   expect(terminal.text).not.toMatch(/\x07|\[c|\[6n|\]11|\]52/);
 });
+
+test('tail on a terminal shows the screen but leaves keyboard and mouse alone, so Ctrl-C stops it', async () => {
+  const lab = await openLab();
+  await lab.laptop.must('new', '-d', 'devbox:s', '--', ...keyLogger(lab.hostPath('typed'), '\\033[>1u\\033[?1002h'));
+  const terminal = lab.laptop.terminal(['tail', 'devbox:s']);
+  await terminal.see('ready');
+  expect(terminal.text).not.toMatch(/\[>1u|\[\?1002h/);
+  terminal.type('\x03');
+  expect(await terminal.exited).toBe(130);
+});

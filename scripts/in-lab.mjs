@@ -1,12 +1,12 @@
-// Compiles the benchmark, which shares the tests' lab, and runs it. Usage: bench.mjs [SECTION...]
+// Compiles a program that uses the tests' lab, and runs it. Usage: in-lab.mjs FILE [ARGUMENT...]
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
-const outfile = join(root, 'node_modules/.cache/bench.mjs');
+const outfile = join(root, 'node_modules/.cache/in-lab.mjs');
 await build({
-  entryPoints: [join(root, 'bench/main.ts')],
+  entryPoints: [join(root, ...process.argv.splice(2, 1))],
   outfile,
   bundle: true,
   platform: 'node',
