@@ -31,7 +31,12 @@ _hawser() {
     compadd -- \${found:#*:}
   fi
 }
-if [[ $funcstack[1] == _hawser ]]; then _hawser "$@"; else compdef _hawser hawser; fi
+if [[ $funcstack[1] == _hawser ]]; then
+  _hawser "$@"
+else
+  (( $+functions[compdef] )) || { autoload -Uz compinit && compinit -i }
+  compdef _hawser hawser
+fi
 `,
   fish: `function __hawser_complete
     set -l typed (commandline -ct)

@@ -24,6 +24,14 @@ const GROUPS = {
   'Connections and upkeep:': SYSTEM_COMMANDS,
 };
 
+function reworded(error: string): string {
+  const line = error
+    .trim()
+    .replace(/^error: /, '')
+    .replaceAll('\n', ' ');
+  return line.replace(/^unknown command '(.+)'$/, '$&; if that is a host, write $1:NAME, or hawser attach $1');
+}
+
 /** These list the other commands. */
 const SURVEYING = ['complete', 'manual'];
 
@@ -45,15 +53,7 @@ export function buildProgram(first: string | undefined): Command {
       subcommandTerm: (command) => `${command.name()} ${command.usage().replace('[options]', '').trim()}`,
     })
     .configureOutput({
-      outputError: (text, write) =>
-        write(
-          `hawser: ${printable(
-            text
-              .trim()
-              .replace(/^error: /, '')
-              .replaceAll('\n', ' '),
-          )}\n`,
-        ),
+      outputError: (text, write) => write(`hawser: ${printable(reworded(text))}\n`),
     })
     .addHelpText('after', `\n${OVERVIEW}\n\n${EXAMPLES}`)
     .exitOverride();

@@ -13,7 +13,7 @@ export const SYSTEM_COMMANDS: Definition[] = [
     options: [
       (command) =>
         command
-          .option('-n, --name <NAME>', 'the name to use for the host from now on')
+          .option('-n, --name <NAME>', "the host's name until disconnect")
           .option('-f, --foreground', 'stay, and disconnect at Ctrl-C')
           .option('--dry-run', 'show how it would connect')
           .option('--no-server-start', 'use only a supervisor that is already running'),

@@ -3,7 +3,7 @@ import { Option } from 'commander';
 import type { TransferFlags } from '../local/commands/transfer';
 import type { Definition, Invocation } from './define';
 import { attachOptions, newOptions, sshOptions } from './options';
-import { duration, several, whole } from './values';
+import { duration, once, several, whole } from './values';
 
 const insideSession = Boolean(process.env.HAWSER_SOCK);
 
@@ -36,7 +36,7 @@ export const TOOL_COMMANDS: Definition[] = [
           .option('-r, --recursive', 'send directories')
           .option('--stdin', 'send a pipe (also PATH -)')
           .option('--session <TARGET>', 'the session in which the receive waits')
-          .option('--to <HOST:DIR>', 'no partner: put them into this directory')
+          .option('--to <HOST:DIR>', 'no partner: put them into this directory', once)
           .option('--overwrite', 'with --to, replace files that differ')
           .option('--timeout <S>', TIMEOUT, duration),
       sshOptions,
@@ -56,7 +56,7 @@ export const TOOL_COMMANDS: Definition[] = [
         command
           .option('--stdout', 'write to a pipe (also DIR -)')
           .option('--session <TARGET>', 'the session in which the send waits')
-          .option('--from <HOST:PATH>', 'no partner: fetch this path')
+          .option('--from <HOST:PATH>', 'no partner: fetch this path', once)
           .option('-r, --recursive', 'with --from, fetch a directory')
           .option('--overwrite', 'replace files that differ')
           .option('--timeout <S>', TIMEOUT, duration),

@@ -63,3 +63,8 @@ export function checked(read: (text: string) => unknown): (text: string) => stri
     }
   };
 }
+
+/** For an option whose earlier value must not be dropped without a word. */
+export function once(text: string, earlier: string | undefined): string {
+  return earlier === undefined ? text : invalid('given only once');
+}

@@ -51,7 +51,7 @@ export function sessionTable(entries: readonly Entry[], width?: number): string[
     formatDuration(session.idleMs),
     formatDuration(session.ageMs),
   ]);
-  return table([['NAME', 'STATE', 'COMMAND', 'DIRECTORY', 'CLIENTS', 'IDLE', 'AGE'], ...rows], width);
+  return table([['NAME', 'STATE', 'COMMAND', 'DIRECTORY', 'CLIENTS', 'IDLE', 'AGE'], ...rows], width, [2, 3]);
 }
 
 export function asJson({ host, session }: Entry): object {

@@ -12,6 +12,7 @@ export async function attachTerminal(laptop: Laptop, host: Host, session: Attach
     const client = new Client(laptop, host, attaching);
     const parting = await client.run();
     const target = spell(host.name, client.found.name);
+    if (parting.kind === 'exit' && client.found.ended) say(`${target} had already ended, with code ${parting.code}`);
     if (parting.kind === 'exit' || parting.kind === 'signal') return parting.code;
     if ('unsentKeys' in parting && parting.unsentKeys > 0) say(`${plural(parting.unsentKeys, 'held key')} not sent`);
     if (parting.kind !== 'suspended') {
@@ -22,6 +23,6 @@ export async function attachTerminal(laptop: Laptop, host: Host, session: Attach
     }
     // The whole job stops, as with Ctrl-Z, and this returns when the shell continues it.
     process.kill(0, 'SIGTSTP');
-    attaching = { ...session, door: doorById(client.found.id, AS_TERMINAL), returning: true, force: false };
+    attaching = { ...session, door: doorById(client.found.id, AS_TERMINAL), returning: client.found, force: false };
   }
 }

@@ -39,8 +39,8 @@ const HELP = [
 
 export interface Attaching {
   door: Door;
-  /** The terminal already has the history, from before a suspend. */
-  returning?: boolean;
+  /** The session that this terminal was suspended from. It already has the history. */
+  returning?: Found;
   force?: boolean;
   readOnly?: boolean;
   /** Set by `hawser airgap`: the session may use the laptop's internet, and these private destinations. */
@@ -103,11 +103,16 @@ export class Client {
 
   /** The session, once the terminal is in it. */
   get found(): Found {
-    return this.feed.session;
+    return this.feed.session ?? this.session.returning ?? { id: '', name: '', warnings: [] };
   }
 
   async run(): Promise<Parting> {
     this.host.resumeMode = 'hold';
+    if (this.session.returning) {
+      // The link may be down, and the user must be able to see that and to leave.
+      this.takeTerminal();
+      this.loseStream(now());
+    }
     this.feed.run().then(this.parting.resolve, this.parting.reject);
     try {
       return await this.parting.promise;
@@ -124,11 +129,16 @@ export class Client {
     if (unconfirmedBytes > 0) this.notices.notify('the last keys before the outage may not have arrived');
     this.streamlessSince = undefined;
     stream.on('outage', () => this.review()).on('drain', () => this.review());
-    stream.once('close', () => {
-      this.streamlessSince = stream.outageSince ?? now();
-      setTimeout(() => this.review(), GRACE_MS + 1).unref();
-    });
+    stream.once('close', () => this.loseStream(stream.outageSince ?? now()));
+    for (const warning of this.found.warnings.splice(0)) this.notices.notify(warning);
+    if (!this.session.readOnly) this.services ??= this.startServices();
     this.review();
+  }
+
+  private loseStream(since: number): void {
+    this.streamlessSince = since;
+    setTimeout(() => this.review(), GRACE_MS + 1).unref();
+    this.throttle();
   }
 
   private listen<Args extends unknown[]>(
@@ -171,8 +181,6 @@ export class Client {
       display.resize(terminalSize());
       if (this.feed.stream?.writable) this.feed.stream.write(sizeFrame(TerminalFrame.resize, terminalSize()));
     });
-    for (const warning of this.found.warnings) this.notices.notify(warning);
-    if (!this.session.readOnly) this.services = this.startServices();
   }
 
   private async startServices(): Promise<Services> {

@@ -1,12 +1,14 @@
-import { DRAW_PLAINLY, freshScreen, leave, moveTo, restoreCursor, restoreRow } from '../../src/screen/paint';
+import { freshScreen, leave } from '../../src/screen/paint';
 import { RESET_PEN } from '../../src/screen/rows';
 import { Screen } from '../../src/screen/screen';
 import { CANCEL, CSI } from '../../src/screen/sequences';
 import { printable } from '../../src/text/printable';
-import { pad, wrap } from '../../src/text/width';
 import type { Size } from '../../src/wire/terminal';
+import { Overlay } from './overlay';
 
 const NOTHING = Buffer.alloc(0);
+/** A window that grows takes rows back from the scrollback, and the model must have them too. */
+const HISTORY_ROWS = 200;
 const SAVE_TITLE = `${CSI}22;0t`;
 const RESTORE_TITLE = `${CSI}23;0t`;
 
@@ -17,13 +19,13 @@ const RESTORE_TITLE = `${CSI}23;0t`;
 export class Display {
   private screen: Screen;
   private lines: string[] = [];
-  private covered: number[] = [];
+  private shown: Overlay | undefined;
 
   constructor(
     private readonly put: (data: Buffer | string) => void,
     size: Size,
   ) {
-    this.screen = new Screen(size, 0);
+    this.screen = new Screen(size, HISTORY_ROWS);
     put(SAVE_TITLE + freshScreen(size.rows));
   }
 
@@ -42,24 +44,21 @@ export class Display {
 
   /** Lays these lines over the screen, in place of any before. */
   overlay(lines: readonly string[]): void {
-    if (lines.join('\n') === this.lines.join('\n') && (lines.length === 0 || this.covered.length > 0)) return;
+    if (lines.join('\n') === this.lines.join('\n') && (lines.length === 0 || this.shown)) return;
     this.lines = [...lines];
     this.put(Buffer.concat([this.uncover(), this.cover()]));
   }
 
   resize(size: Size): void {
     this.screen.resize(size);
-    if (this.covered.length === 0) return;
-    // The terminal has moved the covered rows to who knows where.
-    this.covered = Array.from({ length: size.rows }, (_, y) => y);
-    this.put(Buffer.concat([this.uncover(), this.cover()]));
+    if (this.shown) this.put(Buffer.concat([this.uncover(true), this.cover()]));
   }
 
   /** Ends the current picture with a line that stays in the scrollback, and starts an empty screen. */
   startOver(line: string): void {
     const { size } = this.screen;
     this.put(`${this.parting()}${CSI}7m${printable(line)}${RESET_PEN}\r\n${freshScreen(size.rows)}`);
-    this.screen = new Screen(size, 0);
+    this.screen = new Screen(size, HISTORY_ROWS);
   }
 
   close(): void {
@@ -81,26 +80,16 @@ export class Display {
     return Buffer.concat([Buffer.from(unfinished.length === 0 ? sequence : CANCEL + sequence), unfinished]);
   }
 
-  /** The lines go at the bottom, unless that would hide what is being typed. */
   private cover(): Buffer {
     if (this.lines.length === 0) return NOTHING;
-    const { emulator } = this.screen;
-    const { cols, rows, page } = emulator;
-    const texts = this.lines.flatMap((line) => wrap(printable(line), Math.max(2, cols - 1))).slice(-rows);
-    const top = page.y < rows - texts.length ? rows - texts.length : 0;
-    const drawn = texts.map((text, index) => `${moveTo(0, top + index)}${CSI}7m${pad(text, cols)}${RESET_PEN}`);
-    // Half a character that is cut off may leave a mark at the cursor.
-    this.covered = [
-      ...texts.map((_, index) => top + index),
-      ...((this.screen.unfinished[0] ?? 0) > 0x7f ? [page.y] : []),
-    ];
-    return this.between(`${DRAW_PLAINLY}${CSI}?7l${drawn.join('')}${restoreCursor(emulator)}`);
+    const { emulator, unfinished } = this.screen;
+    this.shown = new Overlay(emulator, this.lines, (unfinished[0] ?? 0) > 0x7f);
+    return this.between(this.shown.draw(emulator));
   }
 
-  private uncover(): Buffer {
-    if (this.covered.length === 0) return NOTHING;
-    const { emulator } = this.screen;
-    const rows = this.covered.splice(0).map((y) => restoreRow(emulator, y));
-    return this.between(DRAW_PLAINLY + rows.join('') + restoreCursor(emulator));
+  private uncover(resized = false): Buffer {
+    const { shown } = this;
+    this.shown = undefined;
+    return shown ? this.between(shown.erase(this.screen.emulator, resized)) : NOTHING;
   }
 }

@@ -142,7 +142,7 @@ export class Notices implements Presenter {
     const state = this.refused
       ? `no login to ${this.host}; Enter retries`
       : `reconnecting to ${this.host} (${formatDuration(now() - outage.since)})`;
-    const held = outage.heldKeys > 0 ? `${plural(outage.heldKeys, 'key')} held, Ctrl-C discards` : '';
+    const held = outage.heldKeys > 0 ? `${plural(outage.heldKeys, 'key')} held, ^C discards` : '';
     return [
       ...(this.refused ? [this.trouble] : []),
       `hawser: ${[state, held, this.detachHint].filter(Boolean).join(' | ')}`,

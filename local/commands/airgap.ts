@@ -3,6 +3,7 @@ import { homedir } from 'node:os';
 import { relative, resolve } from 'node:path';
 import { causeOf, HawserError } from '../../src/errors';
 import { expandHome } from '../../src/state/paths';
+import { say } from '../../src/text/printable';
 import { formatBytes } from '../../src/text/units';
 import { MAX_PLACED_BYTES } from '../../src/wire/courier';
 import { Forwarder } from '../forward/forwarder';
@@ -40,9 +41,13 @@ export async function airgap(text: string, argv: string[], flags: AirgapFlags): 
   checkOpening(target, argv, flags);
   const forwarder = new Forwarder(laptop.host(target.host));
   try {
-    for (const { path, content } of files) await forwarder.place(path, content);
+    for (const { path, content } of files) {
+      const backup = await forwarder.place(path, content);
+      if (backup) say(`${target.host} had a different ${path.slice(2)}, which is now ${backup}`);
+    }
   } finally {
     await forwarder.close();
   }
+  if (flags.detach) say('the session has internet only while hawser airgap is attached to it');
   return openSession(laptop, target, argv, flags, { reuse: true, airgap: { port, allow } });
 }

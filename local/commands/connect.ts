@@ -78,16 +78,19 @@ export async function connect(destination: string, flags: ConnectFlags): Promise
   const { warnings } = await laptop.host(name, spec).ask(supervisor.hello, {});
   if (!running || !readNote(laptop.places, name).connected) noteConnected(laptop.places, spec);
   const { problems } = await callOnce(await connectSocket(path), tunnel.stand, { forwards: spec.forwards });
+  const changes = flags.sshOptions ?? flags.sshConfig ?? flags.transport ?? flags.socksProxy;
+  if (running && changes)
+    say(`a running tunnel keeps its options; to change them, first run: hawser disconnect ${quote(name)}`);
   for (const warning of [...warnings, ...problems]) say(warning);
   const status = await tunnelStatus(path);
+  const signal = flags.foreground ? new Interrupt().signal : undefined;
   if (flags.json) printJson(status);
   else
     say(
       `${running ? 'already ' : ''}connected to ${name} with ${status?.transport}${flags.foreground ? '; Ctrl-C disconnects' : ''}`,
     );
-  if (!flags.foreground) return 0;
+  if (!signal) return 0;
 
-  const { signal } = new Interrupt();
   while (!signal.aborted && (await isListening(path))) await sleep(500, signal);
   if (signal.aborted) await stopTunnel(laptop, name);
   return 0;

@@ -1,5 +1,6 @@
 import { sleep } from '../../src/clock';
 import { causeOf, HawserError } from '../../src/errors';
+import { readAll } from '../../src/stream/read-all';
 import { keyBytes } from '../../src/text/keys';
 import { MAX_WAITING_BYTES, sendInput } from '../client/typing';
 import { attachStream } from '../host/feed';
@@ -19,18 +20,6 @@ export function asTyped(text: Buffer, bracketedPaste: boolean): Buffer {
   return Buffer.from(`\x1b[200~${safe}\x1b[201~`, 'latin1');
 }
 
-async function readStdin(): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of process.stdin) {
-    chunks.push(chunk);
-    bytes += chunk.length;
-    if (bytes > MAX_WAITING_BYTES)
-      throw new HawserError('nothing was typed: the input is over 64 MiB; use hawser send');
-  }
-  return Buffer.concat(chunks);
-}
-
 export async function input(
   text: string,
   typed: string | undefined,
@@ -42,7 +31,8 @@ export async function input(
   if (typed === undefined && keys.length === 0)
     throw new HawserError('give the text to type, - for stdin, --key or --enter', 'usage');
   const host = (await Laptop.load(flags)).host(target.host);
-  const content = typed === '-' ? await readStdin() : Buffer.from(typed ?? '');
+  const content = typed === '-' ? await readAll(process.stdin, MAX_WAITING_BYTES) : Buffer.from(typed ?? '');
+  if (!content) throw new HawserError('nothing was typed: the input is over 64 MiB; use hawser send');
   const { id, name } = await findSession(host, target.name);
   const [stream, modes] = await attachStream(host, () => id, { role: 'typist', start: 0 });
   sendInput(stream.resume(), asTyped(content, modes.bracketedPaste === true));

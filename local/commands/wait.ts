@@ -127,6 +127,8 @@ export async function wait(texts: string[], flags: WaitFlags): Promise<number> {
   const pattern = flags.match === undefined ? undefined : compile(flags.match);
   if (flags.new && !pattern) throw new HawserError('--new goes with --match', 'usage');
   const laptop = await Laptop.load(flags);
+  // A host that has been connected is in an outage, not a typing mistake.
+  for (const host of await laptop.connectedHosts()) host.firstMode = 'patient';
   const feeds: Feed[] = [];
   const deadline = now() + (flags.timeout ?? Number.POSITIVE_INFINITY);
   const waits = targets.map(({ host, name }) => waitFor(laptop.host(host), name, pattern, flags, feeds));

@@ -58,9 +58,9 @@ export class Forwarder {
     return active;
   }
 
-  /** Writes a private file under the host's home. */
-  async place(path: string, content: Buffer): Promise<void> {
-    await callOnce(await this.channel(), courier.place, { path, base64: content.toString('base64') });
+  /** Writes a private file under the host's home. Returns where a different one that was there has gone. */
+  async place(path: string, content: Buffer): Promise<string | undefined> {
+    return (await callOnce(await this.channel(), courier.place, { path, base64: content.toString('base64') })).backup;
   }
 
   async close(): Promise<void> {

@@ -4,8 +4,9 @@ import { deferred } from '../../src/clock';
 import { codeOf, HawserError } from '../../src/errors';
 import type { DialedStream } from '../../src/stream/dialer';
 import { numberAt, onFrames } from '../../src/wire/frames';
+import { validate } from '../../src/wire/json';
 import * as keeper from '../../src/wire/keeper';
-import { keeperSocketName } from '../../src/wire/session';
+import { keeperSocketName, SessionName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { decodeExit, decodeSize, PAINT_BYTES, type Size, TerminalFrame } from '../../src/wire/terminal';
 import type { Host } from './host';
@@ -50,7 +51,7 @@ export class Feed {
   private bySupervisor = false;
   stream: DialedStream | undefined;
   /** Known once the first stream has opened. */
-  session: supervisor.Found = { id: '', name: '', warnings: [] };
+  session: supervisor.Found | undefined;
 
   constructor(
     private readonly host: Host,
@@ -65,7 +66,7 @@ export class Feed {
       const again = { ...request, force: false, start: this.offset ?? request.start };
       const [stream] = await attachStream(
         this.host,
-        () => this.session.id,
+        () => this.session?.id ?? '',
         previous ? again : request,
         previous ? undefined : (wire) => this.enter(wire),
       );
@@ -117,6 +118,8 @@ export class Feed {
         this.events.size?.(decodeSize(payload));
       } else if (type === TerminalFrame.exit) {
         outcome.resolve({ kind: 'exit', code: decodeExit(payload) });
+      } else if (type === TerminalFrame.name && this.session) {
+        this.session.name = validate(SessionName, payload.toString());
       } else if (type === TerminalFrame.displaced) {
         outcome.resolve({ kind: 'displaced' });
       }

@@ -44,7 +44,7 @@ export class Laptop {
   }
 
   settings(host: string): Settings {
-    const settings = settingsFor(this.config, host, this.flags);
+    const settings = settingsFor(this.config, host, this.flags, readNote(this.places, host).connected?.destination);
     if (settings.heartbeatTimeout <= settings.heartbeatInterval)
       throw new HawserError('in the config, heartbeat-timeout must be longer than heartbeat-interval');
     return { ...settings, logLevel: this.flags.verbose ? 'debug' : settings.logLevel };

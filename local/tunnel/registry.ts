@@ -59,7 +59,10 @@ export function noteConnected(
 
 export function notedHosts(places: Places): string[] {
   const directory = join(places.dir, 'hosts');
-  return namesIn(directory, '.json').flatMap((file) => readJson(join(directory, file), HostNote)?.name ?? []);
+  return namesIn(directory, '.json').flatMap((file) => {
+    const note = readJson(join(directory, file), HostNote);
+    return note && !note.disconnected ? [note.name] : [];
+  });
 }
 
 export async function tunnelStatus(path: string, ms = 2000): Promise<TunnelStatus | undefined> {

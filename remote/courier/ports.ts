@@ -1,8 +1,8 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { sleep } from '../../src/clock';
-import { causeOf, codeOf, HawserError } from '../../src/errors';
+import { attempt, causeOf, codeOf, HawserError } from '../../src/errors';
 import { connectEndpoint, type Listener, listenEndpoint } from '../../src/forward/endpoints';
 import { describeEndpoint, type Endpoint } from '../../src/forward/spec';
 import { writeWhole } from '../../src/state/files';
@@ -81,11 +81,15 @@ export class Ports {
   }
 }
 
-function place(path: string, content: Buffer): object {
+function place(path: string, content: Buffer): { backup?: string } {
   try {
     mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+    const before = attempt(() => readFileSync(path));
+    const backup =
+      before && !before.equals(content) ? `${path}.${new Date().toISOString().replace(/\D/g, '')}.bak` : undefined;
+    if (before && backup) writeWhole(backup, before, 0o600);
     writeWhole(path, content, 0o600);
-    return {};
+    return { backup };
   } catch (error) {
     throw new HawserError(`cannot write ${path}: ${causeOf(error)}`);
   }

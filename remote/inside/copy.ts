@@ -1,4 +1,5 @@
 import { HawserError } from '../../src/errors';
+import { readAll } from '../../src/stream/read-all';
 import { formatBytes } from '../../src/text/units';
 import { call } from '../../src/wire/calls';
 import { readFrame } from '../../src/wire/frames';
@@ -6,22 +7,12 @@ import { parseJson } from '../../src/wire/json';
 import * as laptop from '../../src/wire/laptop';
 import { reachLaptop, sessionSocket } from './laptop';
 
-async function readInput(): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of process.stdin) {
-    chunks.push(chunk);
-    bytes += chunk.length;
-    if (bytes > laptop.MAX_CLIPBOARD_BYTES) break;
-  }
-  return Buffer.concat(chunks);
-}
-
 /** `hawser copy`: puts its arguments, or else its input, on the laptop's clipboard. */
 export async function copy(words: string[]): Promise<number> {
   sessionSocket();
-  const text = words.length > 0 ? Buffer.from(words.join(' ')) : await readInput();
-  if (text.length > laptop.MAX_CLIPBOARD_BYTES) {
+  const text =
+    words.length > 0 ? Buffer.from(words.join(' ')) : await readAll(process.stdin, laptop.MAX_CLIPBOARD_BYTES);
+  if (!text) {
     throw new HawserError(
       `nothing was copied: the clipboard limit is ${formatBytes(laptop.MAX_CLIPBOARD_BYTES)}; use hawser send`,
     );

@@ -64,6 +64,10 @@ export class Attachment extends Viewer {
     if (this.request.role === 'reader') this.send(sizeFrame(TerminalFrame.size, this.output.screen.size));
   }
 
+  tellName(name: string): void {
+    this.send(encodeFrame(TerminalFrame.name, Buffer.from(name)));
+  }
+
   displace(): void {
     this.mayType = false;
     this.send(encodeFrame(TerminalFrame.displaced));

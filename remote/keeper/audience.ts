@@ -97,6 +97,10 @@ export class Audience {
     for (const viewer of this.viewers) if (viewer instanceof Attachment) viewer.tellSize();
   }
 
+  tellName(name: string): void {
+    for (const viewer of this.viewers) if (viewer instanceof Attachment) viewer.tellName(name);
+  }
+
   subscribe(socket: Socket): void {
     this.output.publish();
     const subscriber = new Subscriber(socket, this.output, this.answers);

@@ -99,6 +99,7 @@ export class LiveSession implements Session {
   rename(name: string): void {
     this.records.write({ ...this.record, name });
     this.record.name = name;
+    this.audience.tellName(name);
   }
 
   async kill(): Promise<void> {
@@ -128,6 +129,7 @@ export class LiveSession implements Session {
       cwd,
       size,
       restarts: 0,
+      airgap: this.orders.airgap !== undefined,
     };
     try {
       this.records.write(record);

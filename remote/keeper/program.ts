@@ -127,8 +127,11 @@ export class Program {
   }
 
   private finish(code: number): void {
+    const reason = this.stopping?.reason ?? 'exit';
     this.abandonRestart = undefined;
+    if (reason === 'max-time' || reason === 'linger')
+      this.output.append(Buffer.from(`\r\n[hawser: ended by --${reason}]\r\n`));
     this.output.publish();
-    this.events.ended(code, this.stopping?.reason ?? 'exit');
+    this.events.ended(code, reason);
   }
 }

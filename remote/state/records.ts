@@ -26,6 +26,7 @@ export const SessionRecord = v.looseObject({
   cwd: v.string(),
   size: Size,
   restarts: Count,
+  airgap: v.optional(v.boolean()),
   /** A null code means that the keeper vanished, as in a reboot. */
   ending: v.optional(v.object({ at: v.number(), code: v.nullable(v.number()) })),
   /** The session has left the list, and is kept only for clients that were away when it ended. */

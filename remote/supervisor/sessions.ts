@@ -19,6 +19,8 @@ const STATUS_MS = 2000;
 export interface Located {
   id: string;
   name: string;
+  ended?: boolean;
+  warnings: string[];
 }
 
 /** The host's sessions. Their records and keepers are the whole truth, so a new supervisor has nothing to recover. */
@@ -47,18 +49,18 @@ export class Sessions {
       await sleep(50);
     const record = this.resolve(wanted);
     await this.awaken(record);
-    return { id: record.id, name: record.name };
+    return { id: record.id, name: record.name, ended: record.ending !== undefined, warnings: [] };
   }
 
   create(request: SessionRequest, reuse: boolean): Promise<Located> {
     return this.inTurn(async () => {
       const made = this.records.read(request.id);
-      if (made) return this.find({ id: made.id });
+      if (made) return { ...(await this.find({ id: made.id })), ended: false };
       const listed = this.listed();
       const name = request.name ?? freeName(listed);
       const holder = listed.find((record) => record.name === name);
       if (holder && !holder.ending) {
-        if (reuse) return this.find({ id: holder.id });
+        if (reuse) return this.reuse(holder, request);
         throw new HawserError(`a session named ${name} already exists`, 'name-taken');
       }
       if (listed.filter(({ ending }) => !ending).length >= MAX_SESSIONS) {
@@ -66,7 +68,7 @@ export class Sessions {
       }
       await launch('keeper', { orders: await prepare(request, name, this.places) });
       if (holder) this.records.hide(holder.id, true);
-      return { id: request.id, name };
+      return { id: request.id, name, warnings: [] };
     });
   }
 
@@ -116,6 +118,18 @@ export class Sessions {
       this.records.remove(record.id);
       return [];
     });
+  }
+
+  private async reuse({ id, name, airgap }: SessionRecord, request: SessionRequest): Promise<Located> {
+    if (request.airgap && !airgap)
+      throw new HawserError(
+        `session ${name} was not started with hawser airgap, so it has no proxy; choose a new name`,
+      );
+    const unused = request.argv !== undefined || request.command !== undefined;
+    return {
+      ...(await this.find({ id })),
+      warnings: unused ? [`${name} is already running, so the command was not started`] : [],
+    };
   }
 
   private checked(found: SessionRecord): SessionRecord {

@@ -121,11 +121,11 @@ export class Supervisor {
       route(supervisor.list, async () => ({ sessions: await sessions.list() })),
       route(supervisor.status, ({ session }) => sessions.status(session)),
       streamRoute(supervisor.find, async (request, accept) =>
-        this.lead(await sessions.find(request.session), request.enter, (found) => accept({ ...found, warnings: [] })),
+        this.lead(await sessions.find(request.session), request.enter, accept),
       ),
       streamRoute(supervisor.create, async (request, accept) =>
         this.lead(await sessions.create(request.session, request.reuse), request.enter, (found) =>
-          accept({ ...found, warnings }),
+          accept({ ...found, warnings: [...found.warnings, ...warnings] }),
         ),
       ),
       route(supervisor.rename, ({ id, name }) => sessions.rename(id, name).then(() => ({}))),

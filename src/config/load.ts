@@ -29,14 +29,17 @@ export async function loadConfig(given: string | undefined): Promise<Config> {
 function tablesFor({ hosts }: Config, host: string): Partial<Settings>[] {
   const named = (name: string): Partial<Settings> | undefined =>
     hosts.get(name) ?? [...hosts].find(([other]) => other.toLowerCase() === name.toLowerCase())?.[1];
-  return [...new Set([named(host), named(host.slice(host.lastIndexOf('@') + 1))])].filter(
-    (table) => table !== undefined,
-  );
+  return [named(host), named(host.slice(host.lastIndexOf('@') + 1))].filter((table) => table !== undefined);
 }
 
-/** A flag beats the host's table, which beats the defaults. */
-export function settingsFor(config: Config, host: string, flags: Partial<Settings>): Settings {
-  const layers = [flags, ...tablesFor(config, host), config.defaults];
+/**
+ * A flag beats the host's table, which beats the defaults. A name for another destination also gets that one's
+ * table, so that what is turned off for a machine stays off under any name.
+ */
+export function settingsFor(config: Config, host: string, flags: Partial<Settings>, destination?: string): Settings {
+  const own = tablesFor(config, host);
+  const behind = destination ?? own.find((table) => table.destination)?.destination ?? host;
+  const layers = [flags, ...new Set([...own, ...tablesFor(config, behind.replace(/:\d+$/, ''))]), config.defaults];
   const settings: Settings = Object.create(null);
   for (const [name, { fallback }] of Object.entries({ ...SESSION_KEYS, ...CONNECT_KEYS })) {
     Reflect.set(

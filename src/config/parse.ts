@@ -31,6 +31,11 @@ function isTable(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof Date);
 }
 
+function innerTables(table: Record<string, unknown>): string[] {
+  const [name, inner] = Object.entries(table)[0] ?? [];
+  return name && isTable(inner) && !['connect', 'env'].includes(name) ? [name, ...innerTables(inner)] : [];
+}
+
 /** The line on which the key at `path`, or failing that the nearest table around it, is written. */
 function lineOf(text: string, path: readonly string[]): number {
   const partsOf = (dotted: string): string[] =>
@@ -112,7 +117,7 @@ class Reader {
     const home = keys === SESSION_KEYS ? [...path, 'connect'] : path.slice(0, -1);
     const belongsHere = guess === 'connect' || Object.keys(keys).some((name) => spelling(name) === guess);
     if (isTable(value) && guess !== 'connect' && path.length === 2 && keys === SESSION_KEYS) {
-      return `unknown table; a host name with dots needs quotes, as in [host."${path[1]}.${written}"]`;
+      return `unknown table; a host name with dots needs quotes, as in [host."${[path[1], written, ...innerTables(value)].join('.')}"]`;
     }
     return `unknown key; did you mean ${guess}${belongsHere ? '' : ` under [${home.join('.')}]`}?`;
   }

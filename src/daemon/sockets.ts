@@ -9,6 +9,8 @@ import { randomId } from '../state/ids';
 /** How soon a deleted socket is back. */
 export const SOCKET_CHECK_MS = 2000;
 const MAX_CONNECTIONS = 4096;
+/** The listener is too busy to take the connection, or died while it waited in the queue. */
+const PASSING_CODES = ['EAGAIN', 'ECONNRESET', 'EPIPE'];
 const STALE_LOCK_MS = 3000;
 /** The limit of macOS. Node would cut a longer path short without a word. */
 const MAX_PATH_BYTES = 103;
@@ -20,7 +22,7 @@ export function connectSocket(path: string): Promise<Socket> {
     socket.once('connect', () => resolve(socket));
     socket.on('error', (error) => {
       const absent = ['ENOENT', 'ECONNREFUSED', 'ENOTSOCK'].includes(codeOf(error) ?? '');
-      const code = absent ? 'gone' : codeOf(error) === 'EAGAIN' ? 'lost' : 'failed';
+      const code = absent ? 'gone' : PASSING_CODES.includes(codeOf(error) ?? '') ? 'lost' : 'failed';
       reject(new HawserError(`cannot connect to ${path}: ${causeOf(error)}`, code));
     });
   });
@@ -104,7 +106,8 @@ export class OwnedSocket {
 
   /** The socket is bound aside and linked into place, so whatever stands at the path already listens. */
   private async bind(): Promise<boolean> {
-    const aside = join(dirname(this.path), `.${randomId(4)}`);
+    // The letter keeps Node from taking a relative name for a port number.
+    const aside = join(dirname(this.path), `.s${randomId(4)}`);
     const server = createServer({ allowHalfOpen: true }, this.onConnection);
     server.maxConnections = MAX_CONNECTIONS;
     try {

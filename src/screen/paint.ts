@@ -1,7 +1,7 @@
 // Escape sequences that bring a real terminal into the emulator's state, and back out of it.
 import type { Emulator, Page } from './emulator';
 import { EXTRA_MODES } from './extras';
-import { drawCells, drawLines, drawRow, END_LINK, RESET_PEN, setLink, setPen } from './rows';
+import { drawCells, drawLines, END_LINK, RESET_PEN, setLink, setPen } from './rows';
 import { CSI, ESC } from './sequences';
 
 const MOUSE_MODES = { none: undefined, x10: 9, vt200: 1000, drag: 1002, any: 1003 };
@@ -47,17 +47,19 @@ function setModes(emulator: Emulator): string {
 }
 
 /** Makes text land where it is sent and look as it is written. `restoreCursor` undoes it. */
-export const DRAW_PLAINLY = `${CSI}?6l${CSI}4l${PLAIN_CHARSET}${RESET_PEN}`;
+export function drawPlainly({ modes }: Emulator): string {
+  return `${modes.originMode ? `${CSI}?6l` : ''}${CSI}4l${CSI}?7l${PLAIN_CHARSET}${RESET_PEN}`;
+}
 
 /** Puts back the cursor and everything that decides how the next character is printed. */
-export function restoreCursor(emulator: Emulator): string {
+export function restoreCursor(emulator: Emulator, onItsRow = false): string {
   const { page, modes, cols, pen } = emulator;
   const y = modes.originMode ? page.y - page.scrollTop : page.y;
   const row = page.lines.get(page.ybase + page.y);
   // Only printing into the last column leaves a terminal about to wrap.
   const lastCell = row?.getWidth(cols - 1) === 0 ? cols - 2 : cols - 1;
-  const position =
-    row && page.x >= cols ? moveTo(lastCell, y) + drawCells(emulator, row, lastCell, cols) : moveTo(page.x, y);
+  const to = (x: number): string => (onItsRow ? `${CSI}${x + 1}G` : moveTo(x, y));
+  const position = row && page.x >= cols ? to(lastCell) + drawCells(emulator, row, lastCell, cols) : to(page.x);
   const { drawing, shifted } = emulator.charsets;
   return [
     modes.originMode ? `${CSI}?6h` : '',
@@ -70,12 +72,6 @@ export function restoreCursor(emulator: Emulator): string {
     setPen(pen),
     pen.extended.urlId ? setLink(emulator, pen.extended.urlId) : '',
   ].join('');
-}
-
-/** Draws screen row `y` again, where it is. */
-export function restoreRow(emulator: Emulator, y: number): string {
-  const row = emulator.page.lines.get(emulator.page.ybase + y);
-  return `${moveTo(0, y)}${RESET_PEN}${CSI}K${row ? drawRow(emulator, row) : ''}`;
 }
 
 export type Painting = 'history' | 'screen' | 'modes';

@@ -22,6 +22,9 @@ const MAX_CREDIT_BYTES = 8 * 1024 * 1024;
 /** The most that one channel sends before the others get a turn. */
 const TURN_BYTES = 256 * 1024;
 
+/** Data waits for the carrier, but answers such as pongs do not, and a peer could make them pile up. */
+const MAX_BACKLOG_BYTES = 4 * 1024 * 1024;
+
 /** One byte stream of a Mux, with backpressure and half-close of its own. */
 class Channel extends Duplex {
   private readonly unsent = new ByteQueue();
@@ -158,6 +161,8 @@ export class Mux {
   }
 
   send(frame: Buffer): void {
+    if (this.carrier.writableLength > MAX_BACKLOG_BYTES)
+      this.carrier.destroy(new HawserError('the peer asks and never reads', 'protocol'));
     if (this.carrier.writable) this.carrier.write(frame);
   }
 

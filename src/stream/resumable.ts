@@ -149,7 +149,7 @@ export class ResumableStream extends Duplex {
       if (type === StreamFrame.data) position = this.takeData(position, payload);
       else if (type === StreamFrame.ack) this.takeAck(numberAt(payload, 0), numberAt(payload, 1), numberAt(payload, 2));
       else if (type === StreamFrame.seek) position = numberAt(payload, 0);
-      else if (type === StreamFrame.ping) wire.write(this.ackFrame());
+      else if (type === StreamFrame.ping && !wire.writableNeedDrain) wire.write(this.ackFrame());
       else if (type === StreamFrame.close) this.abandon();
     }, StreamFrame.data);
     const lost = (): void => {

@@ -2,19 +2,21 @@ import { printable } from './printable';
 import { fit, pad, widthOf } from './width';
 
 const GAP = '  ';
-const MIN_CELLS = 8;
+const MIN_CELLS = 5;
 
-/** Lines up rows of text. To fit `width`, the widest columns are cut. */
-export function table(rows: readonly (readonly string[])[], width = Number.POSITIVE_INFINITY): string[] {
+/** Lines up rows of text. To fit `width`, the `loose` columns are cut, and after that the ends of the lines. */
+export function table(
+  rows: readonly (readonly string[])[],
+  width = Number.POSITIVE_INFINITY,
+  loose: readonly number[] = [],
+): string[] {
   const cells = rows.map((row) => row.map(printable));
   const widths = (cells[0] ?? []).map((_, column) => Math.max(...cells.map((row) => widthOf(row[column] ?? ''))));
   const total = (): number => widths.reduce((sum, cellCount) => sum + cellCount + GAP.length, -GAP.length);
-  // The first column names the row, so it is cut last.
-  for (const first of [1, 0]) {
-    while (total() > width && Math.max(...widths.slice(first)) > MIN_CELLS) {
-      const widest = widths.indexOf(Math.max(...widths.slice(first)), first);
-      widths[widest] = (widths[widest] ?? 0) - 1;
-    }
+  const widestLoose = (): number => Math.max(...loose.map((column) => widths[column] ?? 0));
+  while (total() > width && widestLoose() > MIN_CELLS) {
+    const widest = loose.find((column) => widths[column] === widestLoose()) ?? 0;
+    widths[widest] = widestLoose() - 1;
   }
   return cells.map((row) =>
     fit(

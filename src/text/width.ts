@@ -32,16 +32,18 @@ export function pad(text: string, width: number): string {
   return text + ' '.repeat(Math.max(0, width - widthOf(text)));
 }
 
-/** Breaks text into rows of at most `width` cells. */
+/** Breaks text into rows of at most `width` cells, between words where it can. */
 export function wrap(text: string, width: number): string[] {
   const rows: string[] = [];
   let row = '';
   let used = 0;
   for (const character of text) {
     if (used + cellsOf(character) > width) {
-      rows.push(row);
-      row = '';
-      used = 0;
+      const space = row.lastIndexOf(' ');
+      const cut = space > row.length / 2 ? space + 1 : row.length;
+      rows.push(row.slice(0, cut));
+      row = row.slice(cut);
+      used = widthOf(row);
     }
     row += character;
     used += cellsOf(character);

@@ -55,9 +55,7 @@ export class DirectorySink implements Sink {
     const parent = item.path.slice(0, Math.max(0, item.path.lastIndexOf('/')));
     const objection =
       objectionTo(item, this.rules.only) ??
-      (parent === '' || this.entered.has(parent)
-        ? undefined
-        : 'it would be written through a link or into a directory that was refused');
+      (parent === '' || this.entered.has(parent) ? undefined : 'its directory is a link, or could not be made');
     if (!objection && item.kind !== 'directory')
       return new FileArrival(item, this.locate(item.path), this.rules.overwrite);
     const refuse = (): never => {

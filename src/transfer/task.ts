@@ -41,6 +41,11 @@ function originalBytes(argument: string): Buffer {
   );
 }
 
+/** A place on a host, written as for scp. */
+function looksRemote(path: string): boolean {
+  return /^[^/]+:/.test(path) && !existsSync(path);
+}
+
 function sourcesOf(paths: readonly string[], recursive: boolean): Source[] {
   const byName = new Map<string, string>();
   return paths.map((given) => {
@@ -54,6 +59,9 @@ function sourcesOf(paths: readonly string[], recursive: boolean): Source[] {
     byName.set(name, given);
     // One bad source among several is reported in its turn; a sole one need not wait for a partner to fail.
     try {
+      if (/^\/dev\/(fd\/|stdin)|^\/proc\/self\/fd\//.test(given))
+        throw new Error('to send a stream, pipe it into hawser send -');
+      if (looksRemote(given)) throw new Error(`no such file; did you mean --to ${given}?`);
       if (paths.length === 1 && lstatSync(path).isDirectory() && !recursive)
         throw new Error('it is a directory; add -r');
     } catch (error) {
@@ -97,6 +105,12 @@ export function receiveTask(
 ): Task {
   const piped = stdout === true || directory === '-';
   if (piped && (directory ?? '-') !== '-') throw new HawserError('give either a directory or --stdout', 'usage');
+  if (directory && looksRemote(directory)) {
+    throw new HawserError(
+      `did you mean --from ${directory}? For a new directory of that name, write ./${directory}`,
+      'usage',
+    );
+  }
   // A bar would be drawn into data that goes to the same terminal.
   const progress = new Progress(piped && process.stdout.isTTY ? false : undefined);
   const rules = { overwrite: overwrite === true || (canAsk() && progress.confirmReplace), only };

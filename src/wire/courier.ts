@@ -25,8 +25,12 @@ export const arrival = operation('arrival', v.object({ id: Count }), Empty);
 
 export const MAX_PLACED_BYTES = 512 * 1024;
 
-/** Writes a small private file at a path under the host's home. */
-export const place = operation('place', v.object({ path: v.string(), base64: v.string() }), Empty);
+/** Writes a small private file at a path under the host's home. A different file there is kept as `backup`. */
+export const place = operation(
+  'place',
+  v.object({ path: v.string(), base64: v.string() }),
+  v.object({ backup: v.optional(v.string()) }),
+);
 
 /**
  * Asks a courier to end if its laptop has been away for `awayMs` and, when `endpoint` is given, it listens there.

@@ -29,7 +29,12 @@ export const reach = operation('reach', v.object({ socket: SocketName }), Empty)
 
 export const list = operation('list', Empty, v.object({ sessions: v.array(SessionStatus) }));
 
-export const Found = v.object({ id: SessionId, name: v.string(), warnings: v.array(v.string()) });
+export const Found = v.object({
+  id: SessionId,
+  name: SessionName,
+  ended: v.optional(v.boolean()),
+  warnings: v.array(v.string()),
+});
 export type Found = v.InferOutput<typeof Found>;
 
 /** With this, the connection goes on to the keeper after the reply, which saves a client two round trips. */

@@ -23,6 +23,8 @@ export const TerminalFrame = {
   displaced: 0x95,
   /** The session's size, for clients that keep a screen model of their own. */
   size: 0x96,
+  /** The session's new name, in UTF-8. */
+  name: 0x97,
 } as const;
 
 /** The most that one paint frame inflates to. */

@@ -23,7 +23,7 @@ test('ls fits the terminal, keeps text as text, and is not held up by an unreach
 test('watch shows all hosts live with a preview, rings when a session goes idle, and Enter attaches', async () => {
   const { laptop } = await openLab();
   await laptop.must('new', '-d', 'local:first', '--classifier', 'none', '-c', 'echo preview of first; read x');
-  const pane = laptop.pane(['hawser', 'watch'], { cols: 100 });
+  const pane = laptop.pane(['sh', '-c', 'hawser watch; echo "left with $?"; cat'], { cols: 100 });
   pane.tmux('set-hook', '-g', 'alert-bell', 'set -g @rang yes');
   pane.tmux('set', '-g', 'bell-action', 'any');
   await pane.see(/^preview of first/m);
@@ -49,7 +49,7 @@ test('watch shows all hosts live with a preview, rings when a session goes idle,
   pane.type('~.');
   await pane.see('> devbox:second');
   pane.type('q');
-  await until(() => pane.show('#{pane_dead_status}') === '0');
+  await pane.see('left with 0');
 });
 
 test('attach with only a host takes its one session, and offers a picker for several', async () => {

@@ -232,3 +232,19 @@ rootTest('a laptop behind a SOCKS proxy chains through it', async () => {
   expect((await terminal.run(`${THROUGH_PROXY}; curl -s http://localhost:${port}/far`)).output).toContain('[/far');
   expect(proxy.requests).toEqual([`127.0.0.1:${lab.link.port}`, `127.0.0.1:${port}`]);
 });
+
+test('airgap refuses a session that has no proxy, and keeps a file that --setup replaces', async () => {
+  const lab = await openLab();
+  await lab.laptop.must('new', '-d', 'devbox:plain');
+  expect(await lab.laptop.run('airgap', '-d', 'devbox:plain')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('no proxy'),
+  });
+  writeFile(lab.laptop.path('.npmrc'), 'new');
+  writeFile(lab.hostPath('.npmrc'), 'old');
+  const { stderr } = await lab.laptop.run('airgap', '-d', 'devbox:gap', '--setup', '.npmrc');
+  expect([lab.hostPath('.npmrc'), /is now (.*)/.exec(stderr)[1]].map((path) => fs.readFileSync(path, 'utf8'))).toEqual([
+    'new',
+    'old',
+  ]);
+});

@@ -235,3 +235,51 @@ test('~R logs in again, ~# shows the round trip and ~? the help', async () => {
   terminal.type('~~/nothing\r');
   await terminal.see(`${lab.hostHome}/nothing: No such file`);
 });
+
+test.each([
+  [80, 20],
+  [80, 6],
+  [30, 12],
+])('a window that becomes %i by %i under the status line keeps every line and no trace', async (cols, rows) => {
+  const lab = await openLab();
+  const pane = lab.laptop.pane(['hawser', 'new', 'devbox', '-c', "seq -f '#%g;' 30; printf 'prompt '; exec cat"], {
+    rows: 12,
+  });
+  await pane.see('prompt');
+  lab.link.refuse();
+  await pane.see('reconnecting');
+  pane.resize(cols, rows);
+  pane.type('x');
+  await pane.see('1 key');
+  lab.link.restore();
+  await pane.see('prompt x');
+  await pane.gone('hawser');
+  expect([new Set(numbersIn(pane.history())).size, /hawser|detaches/.test(pane.history())]).toEqual([30, false]);
+});
+
+test('a client that is continued during an outage shows it, and can be detached', async () => {
+  const lab = await openLab();
+  const pane = lab.laptop.pane();
+  pane.line('hawser devbox:s');
+  await pane.see('host$');
+  await lab.laptop.must('rename', 'devbox:s', 'renamed');
+  pane.line('echo $((6 * 7))');
+  await pane.see('42');
+  lab.link.refuse();
+  pane.type('~\x1a');
+  await pane.see('Stopped');
+  pane.line('fg');
+  await pane.see('reconnecting');
+  pane.type('~.');
+  await pane.see('detached from devbox:renamed');
+});
+
+test('a wait that begins during an outage sits it out', async () => {
+  const lab = await openLab();
+  await lab.laptop.must('new', '-d', 'devbox:s', '-c', 'exit 3');
+  lab.link.refuse();
+  expect((await lab.laptop.run('wait', 'devbox:s', '--timeout', '1')).code).toBe(124);
+  const waiting = lab.laptop.start(['wait', 'devbox:s']);
+  lab.link.restore();
+  expect((await waiting.done).code).toBe(3);
+});

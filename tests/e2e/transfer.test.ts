@@ -275,3 +275,17 @@ test('a file of over 4 GiB is resumed past that mark', async () => {
   expect(String(end.subarray(0, fs.readSync(file, end, 0, 20, mark)))).toBe('the very end');
   fs.closeSync(file);
 }, 180_000);
+
+test('what would only seem to work is refused with a hint', async () => {
+  const { laptop } = await openLab();
+  writeFile(laptop.path('a'), 'a');
+  for (const [command, hint] of [
+    ['send a devbox:in', '--to devbox:in'],
+    ['receive devbox:a', '--from devbox:a'],
+    ['send <(echo) --to devbox:', 'hawser send -'],
+    ['send a --to devbox:x --to devbox:y', 'only once'],
+  ]) {
+    const { code, stderr } = await laptop.spawn(['bash', '-c', `hawser ${command}`]).done;
+    expect([code > 0, stderr]).toEqual([true, expect.stringContaining(hint)]);
+  }
+});

@@ -23,5 +23,5 @@ export function keyLogger(file, preface = '') {
 
 /** A client's raw output without the status line's drawing, which repeats the row beneath it when it goes. */
 export function withoutStatusLines(text) {
-  return text.replace(/\x1b\[\?6l\x1b\[4l[\s\S]*?\x1b\[\?7h\x1b\[\d+;\d+H\x1b\[0m/g, '');
+  return text.replace(/\x1b\[4l\x1b\[\?7l[\s\S]*?\x1b\[\?7h\x1b\[[\d;]+[GH]\x1b\[0m/g, '');
 }

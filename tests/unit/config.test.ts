@@ -35,6 +35,14 @@ test('a flag beats the host, which beats the defaults, and ssh options are joine
   });
 });
 
+test('what is turned off for a machine stays off under another name', () => {
+  const config = read('[host.box]\nforward-agent = false\n[host.alias.connect]\ndestination = "me@box:2222"');
+  expect([settingsFor(config, 'alias', {}), settingsFor(config, 'named', {}, 'box')]).toMatchObject([
+    { forwardAgent: false },
+    { forwardAgent: false },
+  ]);
+});
+
 test.each([
   ['a byte-order mark', `\ufeff${CLEAN}`],
   ['CRLF', CLEAN.replaceAll('\n', '\r\n')],
@@ -64,7 +72,7 @@ test.each([
   ['[host.x]\ndestination = "y"', 'did you mean destination under [host.x.connect]?'],
   ['[default]', 'config.toml:1: default: unknown table; did you mean defaults?'],
   ['forward-agent = false', 'a key belongs under [defaults]'],
-  ['[host.dev.example]\nforward-agent = false', '[host."dev.example"]'],
+  ['[host.dev.example.com]\nforward-agent = false', '[host."dev.example.com"]'],
   ['[defaults]\nforward-agent = true\nforward_agent = false', 'config.toml:3: defaults.forward_agent: it is set twice'],
   ['[defaults]\nlocal-forwards = ["80:x"]', 'local-forwards: it must be a list like'],
   [Buffer.from('[defaults]\nlog-file = "gr\xfc\xdf"', 'latin1'), 'config.toml:2: this line is not UTF-8'],

@@ -115,7 +115,7 @@ test('text stays text in a shell and on a terminal', () => {
   fc.assert(fc.property(fc.string({ unit: 'binary' }), (text) => !/[\x00-\x1f\x7f-\x9f\u202e]/.test(printable(text))));
 });
 
-test('tables line up wide characters and cut the widest column', () => {
+test('tables line up wide characters and cut a loose column', () => {
   expect(
     table(
       [
@@ -123,6 +123,7 @@ test('tables line up wide characters and cut the widest column', () => {
         ['abc', 'x'],
       ],
       16,
+      [1],
     ),
   ).toEqual(['漢字  a very lo…', 'abc   x']);
 });
