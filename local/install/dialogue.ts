@@ -50,7 +50,8 @@ export class Dialogue {
         const words = Buffer.from(found[1] ?? '', 'latin1')
           .toString()
           .split(' ');
-        if (words[0] === 'failed') throw new HawserError(`on ${this.host}: ${words.slice(1).join(' ')}`, 'host-setup');
+        const code = { failed: 'host-setup', interrupted: 'unreachable' }[words[0] ?? ''];
+        if (typeof code === 'string') throw new HawserError(`on ${this.host}: ${words.slice(1).join(' ')}`, code);
         return words;
       }
       const more: Buffer | null = stream.read();
@@ -64,7 +65,7 @@ export class Dialogue {
     const said = failure?.message ?? lastLine(text);
     throw new HawserError(
       `the shell on ${this.host} ended before hawser could start${said ? ` (${said})` : ''}; check that ssh can run commands there`,
-      'host-setup',
+      'unreachable',
     );
   }
 }

@@ -3,12 +3,15 @@ import { createHash } from 'node:crypto';
 import { mkdtempSync, readFileSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { lastLine, run } from '../../src/daemon/run';
-import { HawserError } from '../../src/errors';
+import { attempt, HawserError } from '../../src/errors';
 import { namesIn, remove } from '../../src/state/files';
+import { parseJson } from '../../src/wire/json';
 
-/** The version fetched for a host. Every platform's package has it. */
-export const SUPPLIED_NODE_VERSION = '22.22.0';
+/** The platforms' packages do not all have the same releases, so the newest of this line is taken. */
+const NODE_LINE = '22';
+const Release = v.object({ version: v.pipe(v.string(), v.regex(/^[\d.]+$/)), 'dist.integrity': v.string() });
 export const FETCH_MS = 10 * 60_000;
 /** A smaller binary keeps its engine in shared libraries, as Debian's and Homebrew's do. */
 const SELF_CONTAINED_BYTES = 30 * 1024 * 1024;
@@ -30,7 +33,7 @@ export function ownNode(platform: string): Buffer | undefined {
 }
 
 export async function fetchNode(platform: string, signal: AbortSignal): Promise<Buffer> {
-  const name = `${platform === 'darwin-arm64' ? 'node-bin' : 'node'}-${platform}@${SUPPLIED_NODE_VERSION}`;
+  const name = `${platform === 'darwin-arm64' ? 'node-bin' : 'node'}-${platform}`;
   const directory = mkdtempSync(join(tmpdir(), 'hawser-node-'));
   const failure = (cause: string): HawserError =>
     new HawserError(`cannot fetch ${name} for the host: ${cause}; install Node 20 or later there`, 'host-setup');
@@ -40,13 +43,16 @@ export async function fetchNode(platform: string, signal: AbortSignal): Promise<
     return stdout.trim();
   };
   try {
-    const integrity = await must('npm', 'view', name, 'dist.integrity');
-    await must('npm', 'pack', '--ignore-scripts', name);
+    const listing = await must('npm', 'view', '--json', `${name}@${NODE_LINE}`, 'version', 'dist.integrity');
+    const releases = [attempt(() => parseJson(v.union([v.array(Release), Release]), listing)) ?? []].flat();
+    const [newest] = releases.sort((a, b) => b.version.localeCompare(a.version, 'en', { numeric: true }));
+    if (!newest) throw failure(`npm has no release of Node ${NODE_LINE} with an integrity hash`);
+    await must('npm', 'pack', '--ignore-scripts', `${name}@${newest.version}`);
     const [archive = ''] = namesIn(directory, '.tgz');
     const digest = createHash('sha512')
       .update(readFileSync(join(directory, archive)))
       .digest('base64');
-    if (integrity !== `sha512-${digest}`) throw failure('it failed its integrity check');
+    if (newest['dist.integrity'] !== `sha512-${digest}`) throw failure('it failed its integrity check');
     await must('tar', '-xzf', archive, 'package/bin/node');
     return readFileSync(join(directory, 'package/bin/node'));
   } finally {

@@ -201,7 +201,7 @@ class Ssh2Connection implements Connection {
       Promise.reject(
         this.closed
           ? error
-          : new HawserError(`the SSH server does not let this user run commands: ${causeOf(error)}`, 'host-setup'),
+          : new HawserError(`the SSH server does not let this user run commands: ${causeOf(error)}`, 'unreachable'),
       ),
     );
     return {

@@ -1,7 +1,7 @@
 // Run by the laptop over an SSH exec channel: makes sure of the supervisor, then joins stdio to its socket.
 import { connectSocket } from '../../src/daemon/sockets';
 import { ensureSupervisor } from '../../src/daemon/supervisor';
-import { causeOf } from '../../src/errors';
+import { causeOf, codeOf } from '../../src/errors';
 import { Places } from '../../src/state/paths';
 import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
 
@@ -23,6 +23,7 @@ async function relay(): Promise<void> {
 }
 
 relay().catch((error) => {
-  tell('failed', causeOf(error));
+  // A process that was killed at the wrong moment is no reason to stop trying.
+  tell(['lost', 'gone', 'unreachable'].includes(codeOf(error) ?? '') ? 'interrupted' : 'failed', causeOf(error));
   process.exitCode = 1;
 });

@@ -72,7 +72,7 @@ async function start(
         reject(
           new HawserError(
             `the ${name} ended as it started (${signal ?? code})`,
-            code === BAD_OPTION ? 'bad-option' : 'failed',
+            signal ? 'lost' : code === BAD_OPTION ? 'bad-option' : 'failed',
           ),
         ),
       );

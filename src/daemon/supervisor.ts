@@ -35,7 +35,7 @@ export async function ensureSupervisor(places: Places, path: string, mayStart: b
         'host-setup',
       );
     if (starts === MAX_STARTS)
-      throw new HawserError(`the supervisor keeps ending; see ${places.dir}/logs/host.log`, 'host-setup');
+      throw new HawserError(`the supervisor keeps ending; see ${places.dir}/logs/host.log`, 'unreachable');
     if (identity) await retire(path, identity);
     await startSupervisor(places, path);
   }

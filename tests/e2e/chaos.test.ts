@@ -98,7 +98,7 @@ test(
     await lab.onHost(echoProgram({ port, host: '127.0.0.1' })).says('up');
     const listenPort = await freePort();
     await lab.laptop.start(['lf', 'devbox', `${listenPort}:${port}`]).says('forwarding');
-    const socket = connect(listenPort);
+    const socket = connect(listenPort).on('error', () => {});
     const arrival = deferred();
     const outlet = await listen(createServer(arrival.resolve));
     await lab.laptop.must(

@@ -154,3 +154,13 @@ rootTest('another user reaches no socket, file or proxy of ours', async () => {
     stderr: expect.stringContaining('not a directory of your own'),
   });
 });
+
+test('a host that takes logins but cannot run commands for a while, as when it boots, is waited for', async () => {
+  const lab = await openLab();
+  const terminal = await lab.laptop.shell();
+  lab.sshd.options = ['DisableForwarding yes', 'ForceCommand kill -9 $$'];
+  lab.link.reset();
+  await until(() => lab.sshd.logins > 2);
+  lab.sshd.options = [];
+  expect((await terminal.run('echo back')).output).toContain('back');
+});

@@ -4,7 +4,6 @@ import * as fs from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { SUPPLIED_NODE_VERSION } from '../../local/install/node-supply';
 import { findProgram, openLab, rootTest, until, writeFile } from '../lab';
 import { listen } from '../lab/servers';
 
@@ -127,7 +126,7 @@ test('an upload that is cut short installs nothing, and the next one succeeds', 
 
 /** A registry on loopback with one package, whose `node` stands in for the binary. */
 async function registryWith(lab, name, { tamper = false } = {}) {
-  writeFile(join(lab.dir, 'pack/package/package.json'), JSON.stringify({ name, version: SUPPLIED_NODE_VERSION }));
+  writeFile(join(lab.dir, 'pack/package/package.json'), JSON.stringify({ name, version: '22.1.0' }));
   fs.cpSync(process.execPath, join(lab.dir, 'pack/package/bin/node'));
   const archive = execFileSync('sh', ['-c', 'tar c package | gzip -1'], {
     cwd: join(lab.dir, 'pack'),
@@ -140,7 +139,7 @@ async function registryWith(lab, name, { tamper = false } = {}) {
     createServer((request, response) => {
       const version = {
         name,
-        version: SUPPLIED_NODE_VERSION,
+        version: '22.1.0',
         dist: { integrity, tarball: `http://${request.headers.host}/node.tgz` },
       };
       response.statusCode = [`/${name}`, '/node.tgz'].includes(request.url) ? 200 : 404;
