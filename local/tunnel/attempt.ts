@@ -51,6 +51,11 @@ export class RunningAttempt implements Attempt {
     }
   }
 
+  /** To start over would waste what a person is typing or has typed. */
+  get involvesPerson(): boolean {
+    return this.asking || this.neededPerson;
+  }
+
   fail(error: unknown): void {
     this.failed.reject(error);
   }

@@ -1,5 +1,5 @@
 import { networkInterfaces } from 'node:os';
-import { backoffMs, now } from '../../src/clock';
+import { now } from '../../src/clock';
 import { causeOf, codeOf, HawserError, ignore, attempt as tryTo } from '../../src/errors';
 import type { Log } from '../../src/state/log';
 import { type Heartbeat, patienceMs } from '../../src/stream/dialer';
@@ -8,15 +8,12 @@ import { RunningAttempt } from './attempt';
 import type { Carrier } from './carrier';
 import { Liveness, Surroundings } from './liveness';
 import type { Question, TunnelEvent } from './protocol';
+import { AWAITED_RETRY_MS, FIRST_RETRY_MS, isFinal, isOverdue, modesEndedBy, reachMs, retryDelayMs } from './redial';
 import { type Caller, NobodyToAsk, Waiters } from './waiters';
 
 const TICK_MS = 400;
-const FIRST_REACH_MS = 15_000;
-const MIN_REACH_MS = 3000;
 /** A second login that costs the user a code is worth waiting this long to avoid. */
 const PERSON_GRACE_MS = 4000;
-const BACKOFF = { firstMs: 200, awaitedMs: 3000, unawaitedMs: 30_000 };
-const FINAL_CODES = ['login', 'host-key', 'host-setup', 'unsupported', 'usage'];
 
 /** `idle` follows kill-server. `login-needed` and `refused` wait for a person. */
 export type LinkState = 'connecting' | 'connected' | 'reconnecting' | 'idle' | 'login-needed' | 'refused';
@@ -83,7 +80,7 @@ export class Link {
     if (this.halted && (mode !== 'hold' || codeOf(this.failure) === 'host-key')) throw this.failure;
     const waiting = this.waiters.add(caller);
     if (this.failure) caller.tell(this.trouble());
-    if (mode === 'now' || this.retryAt - now() > BACKOFF.awaitedMs) this.hurry();
+    if (mode === 'now' || this.retryAt - now() > AWAITED_RETRY_MS) this.hurry();
     else this.tick();
     return waiting;
   }
@@ -117,8 +114,7 @@ export class Link {
   private hurry(stale = false): void {
     const { attempt } = this;
     const unanswered =
-      attempt?.reachedAfterMs === undefined &&
-      now() - (attempt?.startedAt ?? 0) > Math.max(1000, 2 * (this.last?.reachedAfterMs ?? FIRST_REACH_MS));
+      attempt?.reachedAfterMs === undefined && isOverdue(now() - (attempt?.startedAt ?? 0), this.last?.reachedAfterMs);
     if (attempt && (stale || unanswered)) attempt.fail(new HawserError('a fresh attempt takes over', 'superseded'));
     this.failures = Math.min(this.failures, 1);
     this.retryAt = 0;
@@ -137,7 +133,7 @@ export class Link {
       this.log.debug(`${this.name}: the clock or the network changed; probing`);
       this.liveness.woke(time);
       this.probe(2 * (this.carrier?.roundTripMs ?? 0) + 200);
-      this.hurry(this.last !== undefined && this.attempt?.reachedAfterMs === undefined);
+      this.hurry(this.last !== undefined && !this.attempt?.involvesPerson);
       return;
     }
     this.listen();
@@ -177,15 +173,9 @@ export class Link {
   private async dial(): Promise<void> {
     const { spare, last } = this;
     this.spare = undefined;
-    const reachMs = last
-      ? Math.min(
-          FIRST_REACH_MS,
-          Math.max(MIN_REACH_MS * (this.failures % 4 === 3 ? 5 : 1), 3 * (last.reachedAfterMs ?? 0)),
-        )
-      : FIRST_REACH_MS;
     const attempt = new RunningAttempt({
       agent: this.agent,
-      reachMs,
+      reachMs: reachMs(last?.reachedAfterMs, this.failures),
       secrets: this.secrets,
       ask: (question, signal) => this.ask(question, signal),
       tell: (event) => this.tell(event),
@@ -199,8 +189,7 @@ export class Link {
     } catch (error) {
       this.attempt = undefined;
       spare?.close();
-      if (codeOf(error) !== 'superseded' && !(spare && !FINAL_CODES.includes(codeOf(error) ?? '')))
-        this.fail(error, attempt);
+      if (codeOf(error) !== 'superseded' && !(spare && !isFinal(codeOf(error)))) this.fail(error, attempt);
       this.tick();
     }
   }
@@ -218,7 +207,7 @@ export class Link {
       else carrier.connection.close();
       if (carrier.dismissed) this.halted = 'idle';
       // A supervisor that is being replaced needs a moment, and a connection that never lasts must not be a busy loop.
-      this.retryAt = Math.max(now(), (this.last?.startedAt ?? 0) + BACKOFF.firstMs);
+      this.retryAt = Math.max(now(), (this.last?.startedAt ?? 0) + FIRST_RETRY_MS);
       this.tick();
     });
     this.onConnected(carrier);
@@ -226,28 +215,18 @@ export class Link {
   }
 
   private fail(cause: unknown, attempt: RunningAttempt): void {
-    const final = FINAL_CODES.includes(codeOf(cause) ?? '');
+    const final = isFinal(codeOf(cause));
     const error =
       final || codeOf(cause) === 'unreachable'
         ? cause
         : new HawserError(`cannot reach ${this.name}: ${causeOf(cause)}`, 'unreachable');
     if (causeOf(error) !== (this.failure && causeOf(this.failure))) this.log.warn(`${this.name}: ${causeOf(error)}`);
     this.failure = error;
-    const delayMs = backoffMs(
-      this.failures++,
-      BACKOFF.firstMs,
-      this.waiters.any ? BACKOFF.awaitedMs : BACKOFF.unawaitedMs,
-    );
-    this.retryAt = attempt.startedAt + delayMs;
+    this.retryAt = attempt.startedAt + retryDelayMs(this.failures++, this.waiters.any);
     setTimeout(() => this.tick(), Math.max(0, this.retryAt - now()) + 1);
     if (final) this.halted = error instanceof NobodyToAsk ? 'login-needed' : 'refused';
     if (codeOf(error) === 'host-key') this.drop('the host key is not trusted');
-    this.waiters.fail(
-      error,
-      'now',
-      ...(final ? (['patient'] as const) : []),
-      ...(codeOf(error) === 'host-key' ? (['hold'] as const) : []),
-    );
+    this.waiters.fail(error, modesEndedBy(codeOf(error)));
     this.waiters.tell(this.trouble());
     if (!this.last && !this.waiters.any) this.onPointless();
   }

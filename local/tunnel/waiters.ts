@@ -56,7 +56,7 @@ export class Waiters {
     this.waiting.clear();
   }
 
-  fail(error: unknown, ...modes: DialMode[]): void {
+  fail(error: unknown, modes: readonly DialMode[]): void {
     for (const [caller, outcome] of this.waiting) {
       if (!modes.includes(caller.mode)) continue;
       outcome.reject(error);

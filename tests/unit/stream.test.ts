@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Liveness, Surroundings } from '../../local/tunnel/liveness';
+import { modesEndedBy, reachMs } from '../../local/tunnel/redial';
 import { backoffMs } from '../../src/clock';
 import { Acceptor } from '../../src/stream/acceptor';
 import { Mux } from '../../src/stream/mux';
@@ -228,4 +229,18 @@ test('a sleep, a set clock and a new address are noticed, and steady time is not
 test('backoff doubles up to its limit, with jitter', () => {
   expect([0, 1, 2, 99].map((failures) => backoffMs(failures, 100, 3000, 1))).toEqual([100, 200, 400, 3000]);
   expect(backoffMs(99, 100, 3000, 0)).toBe(1500);
+});
+
+test('an outage ends only callers that will not wait, and an untrusted host key ends all', () => {
+  expect(['unreachable', 'login', 'host-key'].map(modesEndedBy)).toEqual([
+    ['now'],
+    ['now', 'patient'],
+    ['now', 'patient', 'hold'],
+  ]);
+});
+
+test('reconnects are quick to give up on a silent network, but not every time', () => {
+  expect([reachMs(undefined, 0), reachMs(100, 0), reachMs(2000, 1), reachMs(100, 3)]).toEqual([
+    15_000, 3000, 6000, 15_000,
+  ]);
 });

@@ -1,0 +1,39 @@
+// The decisions about a failed or slow attempt to reach a host.
+import { backoffMs } from '../../src/clock';
+import type { DialMode } from './protocol';
+
+export const FIRST_RETRY_MS = 200;
+/** The longest wait between attempts while a client waits, and while none does. */
+export const AWAITED_RETRY_MS = 3000;
+const UNAWAITED_RETRY_MS = 30_000;
+const PATIENT_REACH_MS = 15_000;
+const QUICK_REACH_MS = 3000;
+
+/** Trying again would not help, and for a refused login could lock the account. */
+export function isFinal(code: string | undefined): boolean {
+  return ['login', 'host-key', 'host-setup', 'unsupported', 'usage'].includes(code ?? '');
+}
+
+/** Which callers a failure ends. The others wait on. */
+export function modesEndedBy(code: string | undefined): DialMode[] {
+  if (code === 'host-key') return ['now', 'patient', 'hold'];
+  return isFinal(code) ? ['now', 'patient'] : ['now'];
+}
+
+export function retryDelayMs(failures: number, awaited: boolean): number {
+  return backoffMs(failures, FIRST_RETRY_MS, awaited ? AWAITED_RETRY_MS : UNAWAITED_RETRY_MS);
+}
+
+/**
+ * How long a server may take to answer, given how long it took last time. Short attempts find a network soon
+ * after it is back, and every fourth is long in case the new one is just slow.
+ */
+export function reachMs(lastMs: number | undefined, failures: number): number {
+  if (lastMs === undefined || failures % 4 === 3) return PATIENT_REACH_MS;
+  return Math.min(PATIENT_REACH_MS, Math.max(QUICK_REACH_MS, 3 * lastMs));
+}
+
+/** Whether a user who is typing is better served by a fresh attempt than by one unanswered for `waitedMs`. */
+export function isOverdue(waitedMs: number, lastMs = PATIENT_REACH_MS): boolean {
+  return waitedMs > Math.max(1000, 2 * lastMs);
+}
