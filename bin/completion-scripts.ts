@@ -50,7 +50,7 @@ end
 complete -c hawser -f -a '(__hawser_complete)'
 `,
   elvish: `set edit:completion:arg-completer[hawser] = {|@words|
-  hawser complete -- $@words[1..] 2>/dev/null | each {|candidate|
+  hawser complete -- (all $words[1..]) 2>/dev/null | each {|candidate|
     if (eq $candidate :files) { edit:complete-filename $words[-1] } else { put $candidate }
   }
 }

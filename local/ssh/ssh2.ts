@@ -14,6 +14,8 @@ import { Channel, protocolOf } from './ssh2-channel';
 import { ChildStream, firstWire } from './wires';
 
 const STEP_MS = 20_000;
+const SIGN_IN_MS = 120_000;
+const MAX_BANNER_LINES = 100;
 
 /** What ssh2 has, the fastest first. Only what ssh_config also allows is offered. */
 const KEX = [
@@ -90,6 +92,18 @@ function describeFailure(error: Error, config: SshConfig, wire: Duplex, authenti
   );
 }
 
+const shownBanners = new Set<string>();
+
+/** A banner is shown at the first login, not at every reconnect. One with a link may be a sign-in that the server waits for. */
+function showBanner(banner: string, { host }: SshConfig, attempt: Attempt): void {
+  const hasLink = banner.includes('https://');
+  if (hasLink) attempt.expect(`the login to ${host}`, SIGN_IN_MS);
+  if (shownBanners.has(hasLink ? banner : host)) return;
+  shownBanners.add(hasLink ? banner : host);
+  for (const line of banner.trim().split(/\r?\n/, MAX_BANNER_LINES))
+    attempt.tell({ kind: 'notice', text: `(${host}) ${line}` });
+}
+
 async function logIn(
   config: SshConfig,
   openWire: () => Promise<Duplex>,
@@ -140,7 +154,7 @@ async function logIn(
     outcome.reject(describeFailure(error, config, wire, login !== undefined));
   };
   client.on('ready', () => outcome.resolve(client));
-  client.on('banner', (banner) => attempt.tell({ kind: 'step', text: `banner: ${banner.trim()}` }));
+  client.on('banner', (banner) => showBanner(banner, config, attempt));
   // A key that cannot sign is reported as an error, yet the login carries on.
   client.on('error', (error) => error.level === 'agent' || fail(error));
   client.on('close', () => fail(new Error('the server closed the connection')));

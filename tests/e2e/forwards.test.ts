@@ -166,6 +166,7 @@ function webServer() {
   return listen(
     createServer(async (request, response) => {
       const body = Buffer.concat(await request.toArray());
+      if (request.url.startsWith('/repo/')) return response.end(`${'a'.repeat(40)}\trefs/heads/main\n`);
       response.end(
         request.url === '/left-pad'
           ? JSON.stringify({
@@ -218,6 +219,7 @@ rootTest('a host with no network reaches allowed servers through the laptop, and
       )
     ).output,
   ).toContain('9.9.9');
+  expect((await terminal.run(`git ls-remote http://localhost:${allowed}/repo`)).output).toContain('refs/heads/main');
   const ssh = `ssh -F /dev/null -o IdentityFile=/no/such -o UserKnownHostsFile=${lab.knownHosts} -o ProxyCommand='hawser proxy-command %h %p' -p ${lab.sshd.port}`;
   expect((await terminal.run(`${ssh} 127.0.0.1 echo through`)).output).toBe('through\n');
 

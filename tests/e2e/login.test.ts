@@ -108,3 +108,12 @@ test('an agent that has died does not stop a login by key file', async () => {
     code: 0,
   });
 });
+
+test("the server's banner is shown as text, and not again at a reconnect", async () => {
+  const lab = await openLab();
+  lab.sshd.options = [`Banner ${writeFile(join(lab.dir, 'banner'), 'Staff only\x1b[5m\n')}`];
+  const terminal = await lab.laptop.shell();
+  lab.link.reset();
+  await terminal.run('true');
+  expect(terminal.text.match(/Staff only.{4}/g)).toEqual(['Staff only\\x1b']);
+});
