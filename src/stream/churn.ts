@@ -1,7 +1,12 @@
+import { now } from '../clock';
+
 const SWEEP_BYTES = 4 * 1024 * 1024;
+/** Buffers that wait out an outage survive minor collections, and V8 would let 64 MB of them lie. */
+const FULL_SWEEP_MS = 10_000;
 
 let sinceSweep = 0;
-let collect: ((options: { type: 'minor' }) => void) | undefined;
+let fullSweepAt = 0;
+let collect: ((options?: { type: 'minor' }) => void) | undefined;
 
 function findCollector(): NonNullable<typeof collect> {
   const { setFlagsFromString }: typeof import('node:v8') = require('node:v8');
@@ -19,5 +24,10 @@ export function churned(bytes: number): void {
   if (sinceSweep < SWEEP_BYTES) return;
   sinceSweep = 0;
   collect ??= findCollector();
-  collect({ type: 'minor' });
+  if (now() - fullSweepAt < FULL_SWEEP_MS) {
+    collect({ type: 'minor' });
+    return;
+  }
+  fullSweepAt = now();
+  collect();
 }
