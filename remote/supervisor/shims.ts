@@ -1,5 +1,6 @@
 // The small files that put hawser and its browser shims first on a session's PATH, and keep them there
 // when a login profile sets PATH from scratch.
+import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { bundleDir } from '../../src/state/build';
 import { readText, writeWhole } from '../../src/state/files';
@@ -38,6 +39,10 @@ _hawser_path() {
 precmd_functions+=(_hawser_path)
 `,
 };
+
+export function hasShims(places: Places): boolean {
+  return existsSync(join(places.dir, 'bin', 'hawser'));
+}
 
 /** Writes the shims for the running bundle. Their paths never change, so old sessions get the new commands. */
 export function writeShims(places: Places): string {

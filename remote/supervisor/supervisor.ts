@@ -17,7 +17,7 @@ import { askAll } from '../state/peers';
 import { examine } from './findings';
 import { claimBundle, clean, sweep } from './housekeeping';
 import { type Located, Sessions } from './sessions';
-import { writeShims } from './shims';
+import { hasShims, writeShims } from './shims';
 
 const SWEEP_MS = 10 * 60_000;
 /** Time for the last replies to leave. */
@@ -48,12 +48,18 @@ export class Supervisor {
     this.socket.onLost = () => process.exit(0);
     process.on('exit', () => this.socket?.close());
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => process.exit(0));
-    claimBundle(this.places);
-    attempt(() => writeShims(this.places));
+    this.furnish();
+    this.socket.onCheck = () => hasShims(this.places) || this.furnish();
     setInterval(() => this.sweep(), SWEEP_MS);
     setTimeout(() => this.sweep(), 500);
     this.log.info(`supervisor ${ownBuild().version} (${ownBuild().id}) listens`);
     return true;
+  }
+
+  /** Writes the files that running sessions and other machines count on. */
+  private furnish(): void {
+    claimBundle(this.places);
+    attempt(() => writeShims(this.places));
   }
 
   private sweep(): void {

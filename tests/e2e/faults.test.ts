@@ -51,6 +51,18 @@ test.each(['the socket directory', 'the whole state of the machine'])(
   },
 );
 
+test('a supervisor that outlives the deletion of its state puts back the shims and its claim to the bundle', async () => {
+  const lab = await openLab();
+  const terminal = await lab.laptop.shell();
+  const [{ pid }] = lab.hostProcesses('supervisor.cjs');
+  const sockets = dirname((await lab.laptop.json('status', 'devbox:work')).socket);
+  fs.renameSync(dirname(sockets), join(lab.dir, 'deleted'));
+  await until(() => fs.existsSync(join(sockets, 'ctl.sock')));
+  await until(async () => (await terminal.run('"$HAWSER_BIN/hawser" -V')).code === 0);
+  expect(fs.readFileSync(join(sockets, '../bundle-in-use'), 'utf8')).toBe((await lab.laptop.json('info')).build);
+  expect(lab.hostProcesses('supervisor.cjs')).toMatchObject([{ pid }]);
+});
+
 rootTest('a full disk ends no session, and an ending that cannot be saved is still served', async () => {
   const lab = await openLab();
   fs.mkdirSync(lab.hostPath('.local'));
