@@ -28,23 +28,29 @@ export class Laptops {
   add(client: string, stream: ResumableStream): void {
     const entry = { stream, mux: new Mux(stream, 'acceptor') };
     this.byClient.set(client, entry);
+    this.watch(stream);
     stream.once('close', () => this.byClient.get(client) === entry && this.byClient.delete(client));
   }
 
-  /** Follows a terminal's connection, to know how long it has been away. */
+  /** Follows a stream's connection, to know how long it has been away. */
   watch(stream: ResumableStream): void {
     this.awaySince.set(stream, now());
     stream.on('wire', () => this.awaySince.set(stream, now()));
   }
 
-  /** A channel to the client that last typed. With no client it fails at once; in a short outage it waits. */
+  /** A channel to the client that last typed. */
   async open(signal?: AbortSignal): Promise<Duplex> {
+    return (await this.active(signal)).mux.open();
+  }
+
+  /** With no client it fails at once; in a short outage it waits. */
+  private async active(signal?: AbortSignal): Promise<Laptop> {
     while (!signal?.aborted) {
       const { terminals, awaitsStarter } = this.audience;
       const active = terminals.find((one) => one.connected);
       const found = this.byClient.get(active?.request.client ?? '');
-      if (found?.stream.connected) return found.mux.open();
-      if (!awaitsStarter && !this.anyoneNear()) break;
+      if (found?.stream.connected) return found;
+      if (!awaitsStarter && !terminals.some(({ stream }) => this.changedLately(stream))) break;
       await sleep(POLL_MS);
     }
     throw new HawserError('no client is attached to this session', 'no-client');
@@ -53,12 +59,16 @@ export class Laptops {
   /** Serves one connection to the session's SSH_AUTH_SOCK. */
   async relayAgent(socket: Socket): Promise<void> {
     socket.on('error', ignore);
-    // A program must not hang on a laptop that has gone to sleep.
-    const deadline = setInterval(() => this.reachable() || socket.destroy(), 1000);
-    socket.once('close', () => clearInterval(deadline));
     try {
-      const channel = await this.open();
-      socket.once('close', () => socket.readableEnded || channel.destroy());
+      const { stream, mux } = await this.active();
+      if (socket.destroyed) return;
+      const channel = mux.open();
+      // A program must not hang on a laptop that has gone to sleep, whichever others are attached.
+      const deadline = setInterval(() => stream.connected || this.changedLately(stream) || socket.destroy(), 1000);
+      socket.once('close', () => {
+        clearInterval(deadline);
+        if (!socket.readableEnded) channel.destroy();
+      });
       await call(channel, laptop.agent, {});
       splice(socket, channel);
     } catch {
@@ -66,11 +76,7 @@ export class Laptops {
     }
   }
 
-  private anyoneNear(): boolean {
-    return this.audience.terminals.some(({ stream }) => now() - (this.awaySince.get(stream) ?? 0) < SHORT_OUTAGE_MS);
-  }
-
-  private reachable(): boolean {
-    return this.audience.awaitsStarter || this.audience.terminals.some((one) => one.connected) || this.anyoneNear();
+  private changedLately(stream: ResumableStream): boolean {
+    return now() - (this.awaySince.get(stream) ?? 0) < SHORT_OUTAGE_MS;
   }
 }

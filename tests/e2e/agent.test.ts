@@ -1,8 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { deferred } from '../../src/clock';
 import { makeKey, openLab, pause, signal, until, writeFile } from '../lab';
+import { listen } from '../lab/servers';
 
 async function labWithAgent() {
   const lab = await openLab();
@@ -66,6 +69,26 @@ test('one path leads to whichever laptop last typed, also after a reboot and in 
   await nestedSees(otherKey);
   await lab.laptop.shell(['attach', 'devbox:work']);
   await nestedSees(lab.publicKey);
+});
+
+test('a request fails when the laptop that has it dies, although another is attached', async () => {
+  const lab = await openLab();
+  await lab.otherLaptop().shell();
+  await lab.laptop.must('connect', 'devbox');
+  const asked = deferred();
+  const path = lab.laptop.path('silent.sock');
+  await listen(
+    createServer((socket) => socket.once('data', asked.resolve)),
+    { path },
+  );
+  const terminal = await lab.laptop.shell(['attach', 'devbox:work'], { env: { SSH_AUTH_SOCK: path } });
+  const agent = (await terminal.run('echo $SSH_AUTH_SOCK')).output.trim();
+  const request = lab.onHost(['env', `SSH_AUTH_SOCK=${agent}`, 'ssh-add', '-L']);
+  await asked.promise;
+  lab.link.silence();
+  lab.laptop.signalAll('SIGKILL');
+  lab.link.restore({ sameNetwork: true });
+  expect(await until(() => request.code)).toBe(1);
 });
 
 test('a command that needs the agent at once gets it from the client that started it', async () => {
