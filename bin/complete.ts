@@ -1,5 +1,6 @@
 import type { Command, Option } from 'commander';
 import { printLines } from '../src/text/table';
+import { optionAwaitingValue } from './options';
 
 /** Tells the shell's script to complete file names itself. */
 const FILES = ':files';
@@ -18,8 +19,7 @@ async function candidates(program: Command, before: readonly string[], typed: st
     .map((word) => program.commands.find((one) => one.name() === word || one.aliases().includes(word)))
     .find(Boolean);
   const options = [...(command ? help.visibleOptions(command) : []), ...help.visibleOptions(program)];
-  const awaiting = (word: string | undefined): Option | undefined =>
-    options.find(({ required, short, long }) => required && word !== undefined && (word === short || word === long));
+  const awaiting = (word: string | undefined): Option | undefined => optionAwaitingValue(options, word);
 
   if (before.includes('--')) return [FILES];
   const option = awaiting(before.at(-1));

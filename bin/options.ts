@@ -75,3 +75,10 @@ export function flagsOf<Flags>(command: Command): Flags {
   for (const [name, key] of Object.entries(NEGATED)) if (all[name] === false) all[key] = true;
   return Object.assign(Object.create(null), all, { sshOptions: all.sshOption });
 }
+
+/** The option that `word` names, if the next word is its value. */
+export function optionAwaitingValue(options: readonly Option[], word: string | undefined): Option | undefined {
+  return options.find(
+    ({ required, short, long }) => required && word !== undefined && (word === short || word === long),
+  );
+}

@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { version } from '../package.json';
 import { printable } from '../src/text/printable';
 import { type Definition, define } from './define';
+import { optionAwaitingValue } from './options';
 import { SESSION_COMMANDS } from './session-commands';
 import { SYSTEM_COMMANDS } from './system-commands';
 import { TOOL_COMMANDS } from './tool-commands';
@@ -67,9 +68,7 @@ export function buildProgram(first: string | undefined): Command {
 /** Puts the command first, where options came before it, and spells out the one that `hawser HOST:NAME` stands for. */
 export function normalise(program: Command, args: readonly string[]): string[] {
   const options = [program, ...program.commands.slice(0, 1)].flatMap((command) => command.options);
-  const takesValue = (word: string | undefined): boolean =>
-    options.some(({ required, short, long }) => required && word !== undefined && (word === short || word === long));
-  const at = args.findIndex((word, index) => !word.startsWith('-') && !takesValue(args[index - 1]));
+  const at = args.findIndex((word, index) => !word.startsWith('-') && !optionAwaitingValue(options, args[index - 1]));
   const word = args[at];
   if (word === undefined || args.slice(0, at).includes('--')) return [...args];
   return word.includes(':') ? ['enter', ...args] : [word, ...args.toSpliced(at, 1)];

@@ -13,6 +13,7 @@ import type { Host } from '../host/host';
 import { type Flags, Laptop } from '../host/laptop';
 import { LocalDialer } from '../host/local-dialer';
 import { parseHost } from '../host/target';
+import { CLIPBOARD_PROGRAMS, SYSTEM_OPENERS } from '../services/desktop';
 import { tunnelStatus } from '../tunnel/registry';
 
 type Finding = supervisor.Finding;
@@ -59,13 +60,13 @@ async function checkLaptop(): Promise<Finding[]> {
     await checkAgent(),
     checkProgram(
       'browser',
-      [...(process.env.BROWSER?.split(/[: ]/) ?? []), process.platform === 'darwin' ? 'open' : 'xdg-open', 'wslview'],
+      [...(process.env.BROWSER?.split(/[: ]/) ?? []), ...SYSTEM_OPENERS],
       'no way to open URLs, so they are printed',
       'install xdg-utils, or set BROWSER',
     ),
     checkProgram(
       'clipboard',
-      ['pbcopy', 'wl-copy', 'xclip', 'xsel'],
+      CLIPBOARD_PROGRAMS.map(([program = '']) => program),
       'no clipboard program, so copies go through the terminal',
       'install wl-clipboard or xclip',
     ),

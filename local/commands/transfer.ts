@@ -7,8 +7,7 @@ import * as courier from '../../src/wire/courier';
 import * as supervisor from '../../src/wire/supervisor';
 import type { Host } from '../host/host';
 import { type Flags, Laptop } from '../host/laptop';
-import { LocalDialer } from '../host/local-dialer';
-import { findSession } from '../host/sessions';
+import { findSession, isEmpty } from '../host/sessions';
 import { parseTarget, spell, splitHost } from '../host/target';
 
 const POLL_MS = 200;
@@ -42,7 +41,7 @@ async function viaCourier(host: Host, job: courier.Job, task: Task): Promise<Ope
 }
 
 async function partnersOn(host: Host, task: Task, mode: 'passive' | 'patient'): Promise<Partner[]> {
-  if (host.dialer instanceof LocalDialer && !host.dialer.hasRecords) return [];
+  if (isEmpty(host)) return [];
   const asking = host.ask(supervisor.offers, {}, { mode, signal: AbortSignal.timeout(HOST_MS) });
   const answer = await within(HOST_MS, asking).catch(() => undefined);
   return (answer?.offers ?? []).filter(({ role }) => role !== task.role).map((offer) => ({ host, offer }));

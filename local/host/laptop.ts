@@ -86,24 +86,25 @@ export class Laptop {
     return this.flags.ctlSocket ? resolve(this.flags.ctlSocket) : tunnelSocket(this.places, name);
   }
 
-  host(name: string, spec = this.tunnelSpec(name), path?: string): Host {
-    const dialer = (): LocalDialer | TunnelDialer =>
-      name === LOCAL
-        ? new LocalDialer(this.flags.ctlSocket, !spec.noServerStart)
-        : new TunnelDialer(
-            spec,
-            this.places,
-            path ?? this.tunnelPath(name),
-            new LinePresenter(this.flags.verbose === true),
-          );
-    const host = this.hosts.get(name) ?? new Host(name, dialer(), spec.heartbeat);
+  /** `spec` and `path` count only the first time that a name is asked for. */
+  host(name: string, spec?: TunnelSpec, path?: string): Host {
+    const host = this.hosts.get(name) ?? this.newHost(name, spec, path);
     this.hosts.set(name, host);
     return host;
   }
 
+  private newHost(name: string, spec = this.tunnelSpec(name), path?: string): Host {
+    const { ctlSocket, verbose } = this.flags;
+    const dialer =
+      name === LOCAL
+        ? new LocalDialer(ctlSocket, !spec.noServerStart)
+        : new TunnelDialer(spec, this.places, path ?? this.tunnelPath(name), new LinePresenter(verbose === true));
+    return new Host(name, dialer, spec.heartbeat);
+  }
+
   /** `local` and every host that has a tunnel. */
-  async connectedHosts(ms?: number): Promise<Host[]> {
-    const tunnels = await runningTunnels(this.places, ms);
+  async connectedHosts(): Promise<Host[]> {
+    const tunnels = await runningTunnels(this.places);
     return [this.host(LOCAL), ...tunnels.map(({ name, socket }) => this.host(name, undefined, socket))];
   }
 }

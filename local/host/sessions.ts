@@ -9,7 +9,8 @@ import type { CallOptions, Host } from './host';
 import { LocalDialer } from './local-dialer';
 import { spell } from './target';
 
-function isEmpty({ dialer }: Host): boolean {
+/** The host is this machine, and has no record of any session. */
+export function isEmpty({ dialer }: Host): boolean {
   return dialer instanceof LocalDialer && !dialer.hasRecords;
 }
 

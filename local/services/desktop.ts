@@ -9,7 +9,8 @@ import { formatBytes } from '../../src/text/units';
 const OPENER_MS = 700;
 /** Terminals cut longer sequences short without a word. This makes one of 100,000 bytes. */
 export const MAX_OSC52_BYTES = 74_994;
-const CLIPBOARD_PROGRAMS = [
+export const SYSTEM_OPENERS = process.platform === 'darwin' ? ['open'] : ['xdg-open', 'wslview'];
+export const CLIPBOARD_PROGRAMS = [
   ['pbcopy'],
   ['wl-copy'],
   ['xclip', '-selection', 'clipboard'],
@@ -23,10 +24,7 @@ function openers(url: string): string[][] {
       ? words.map((word) => word.replace('%s', () => url))
       : [...words, url];
   });
-  return [
-    ...chosen,
-    ...(process.platform === 'darwin' ? ['open'] : ['xdg-open', 'wslview']).map((program) => [program, url]),
-  ];
+  return [...chosen, ...SYSTEM_OPENERS.map((program) => [program, url])];
 }
 
 /** The URL is one argument, and no shell sees it. */

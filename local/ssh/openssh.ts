@@ -1,10 +1,11 @@
 // The system's ssh as a transport. Every shell is a login of its own, and all channels ride the one shell.
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { within } from '../../src/clock';
+import { ownCommand } from '../../src/daemon/own-command';
 import { lastLine } from '../../src/daemon/run';
 import { HawserError } from '../../src/errors';
-import { bundleDir } from '../../src/state/build';
 import { writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import { quoteAll } from '../../src/text/quote';
@@ -33,10 +34,6 @@ const FIXED_OPTIONS = [
 ];
 /** Older versions of ssh do not know these, so they are given only where the config has changed them. */
 const NEWER_OPTIONS = { sessiontype: 'default', stdinnull: 'no', forkafterauthentication: 'no' };
-
-function ownCommand(...args: string[]): string {
-  return quoteAll([process.execPath, join(bundleDir(), 'hawser.cjs'), ...args]);
-}
 
 export function hasControlMaster(config: SshConfig): boolean {
   const path = config.get('controlpath');

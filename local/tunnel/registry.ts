@@ -1,15 +1,14 @@
 // What the laptop keeps on disk about its tunnels.
+
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { within } from '../../src/clock';
-import { connectSocket } from '../../src/daemon/sockets';
+import { ask } from '../../src/daemon/ask';
 import { attempt } from '../../src/errors';
 import { withoutPassword } from '../../src/forward/socks';
 import { namesIn, readJson, writeWhole } from '../../src/state/files';
 import { shortName } from '../../src/state/ids';
 import { Log } from '../../src/state/log';
 import { expandHome, type Places } from '../../src/state/paths';
-import { callOnce } from '../../src/wire/calls';
 import { status, TunnelSpec, type TunnelStatus } from './protocol';
 
 const HostNote = v.looseObject({
@@ -65,17 +64,13 @@ export function notedHosts(places: Places): string[] {
   });
 }
 
-export async function tunnelStatus(path: string, ms = 2000): Promise<TunnelStatus | undefined> {
-  const socket = await connectSocket(path).catch(() => undefined);
-  if (!socket) return undefined;
-  return within(ms, callOnce(socket, status, {}))
-    .catch(() => undefined)
-    .finally(() => socket.destroy());
+export function tunnelStatus(path: string, ms = 2000): Promise<TunnelStatus | undefined> {
+  return ask(path, status, {}, ms).catch(() => undefined);
 }
 
-export async function runningTunnels(places: Places, ms?: number): Promise<TunnelStatus[]> {
+export async function runningTunnels(places: Places): Promise<TunnelStatus[]> {
   const sockets = namesIn(places.socketDir, '.sock').filter((name) => name.startsWith('tunnel-'));
-  const statuses = await Promise.all(sockets.map((name) => tunnelStatus(places.socket(name), ms)));
+  const statuses = await Promise.all(sockets.map((name) => tunnelStatus(places.socket(name))));
   return statuses.filter((found) => found !== undefined).sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
@@ -83,10 +78,6 @@ export function laptopLogPath(places: Places, logFile: string | undefined): stri
   return logFile ? expandHome(logFile) : join(places.subdirectory('logs'), 'laptop.log');
 }
 
-export function laptopLog(
-  places: Places,
-  { logFile, logLevel }: Pick<TunnelSpec, 'logFile' | 'logLevel'>,
-  echo?: (line: string) => void,
-): Log {
-  return new Log(() => laptopLogPath(places, logFile), logLevel, echo);
+export function laptopLog(places: Places, { logFile, logLevel }: Pick<TunnelSpec, 'logFile' | 'logLevel'>): Log {
+  return new Log(() => laptopLogPath(places, logFile), logLevel);
 }

@@ -1,5 +1,6 @@
 import { dirname, join } from 'node:path';
 import { after, deferred, now } from '../../src/clock';
+import { ask } from '../../src/daemon/ask';
 import { OwnedSocket } from '../../src/daemon/sockets';
 import { HawserError, ignore } from '../../src/errors';
 import { randomId } from '../../src/state/ids';
@@ -9,7 +10,6 @@ import { perform, receiveTask, sendTask, type Task, type TransferOptions } from 
 import { route, serve, streamRoute } from '../../src/wire/calls';
 import * as courier from '../../src/wire/courier';
 import * as keeper from '../../src/wire/keeper';
-import { ask } from '../state/peers';
 import { sessionSocket } from './laptop';
 
 /** A partner that has been away this long may be replaced, as after a reboot of the laptop. */

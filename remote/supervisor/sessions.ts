@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { now, sleep } from '../../src/clock';
+import { ask } from '../../src/daemon/ask';
 import { launch } from '../../src/daemon/launch';
 import { isListening, SOCKET_CHECK_MS } from '../../src/daemon/sockets';
 import { attempt, codeOf, HawserError } from '../../src/errors';
@@ -9,7 +10,6 @@ import * as keeper from '../../src/wire/keeper';
 import { keeperSocketName, type SessionRequest, type SessionStatus } from '../../src/wire/session';
 import type { Wanted } from '../../src/wire/supervisor';
 import { KILL_GRACE_MS } from '../keeper/termination';
-import { ask } from '../state/peers';
 import { KEPT_AFTER_END_MS, keeperRuns, Records, type SessionRecord } from '../state/records';
 import { prepare } from './preparation';
 

@@ -1,11 +1,11 @@
 // The small files that put hawser and its browser shims first on a session's PATH, and keep them there
 // when a login profile sets PATH from scratch.
+
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { bundleDir } from '../../src/state/build';
+import { ownCommand } from '../../src/daemon/own-command';
 import { readText, writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
-import { quoteAll } from '../../src/text/quote';
 
 const PREPEND = 'case $PATH in "$HAWSER_BIN":*) ;; *) PATH=$HAWSER_BIN:$PATH ;; esac';
 
@@ -47,8 +47,7 @@ export function hasShims(places: Places): boolean {
 /** Writes the shims for the running bundle. Their paths never change, so old sessions get the new commands. */
 export function writeShims(places: Places): string {
   const bin = places.subdirectory('bin');
-  const runs = (...args: string[]): string =>
-    `#!/bin/sh\nexec ${quoteAll([process.execPath, join(bundleDir(), 'hawser.cjs'), ...args])} "$@"\n`;
+  const runs = (...args: string[]): string => `#!/bin/sh\nexec ${ownCommand(...args)} "$@"\n`;
   const files = {
     hawser: runs(),
     'hawser-open': runs('open', '--'),

@@ -1,9 +1,9 @@
-import { within } from '../clock';
 import { codeOf, HawserError } from '../errors';
 import { ownBuild, supersedes } from '../state/build';
 import type { Places } from '../state/paths';
 import { callOnce } from '../wire/calls';
 import * as supervisor from '../wire/supervisor';
+import { ask } from './ask';
 import { connectSocket } from './sockets';
 import { startSupervisor } from './start-supervisor';
 
@@ -13,9 +13,7 @@ const MAX_STARTS = 5;
 /** Who listens on a supervisor's socket, if anyone. */
 export async function identify(path: string): Promise<supervisor.Identity | undefined> {
   try {
-    const socket = await connectSocket(path);
-    const identity = await within(ANSWER_MS, callOnce(socket, supervisor.hello, {}));
-    socket.destroy();
+    const identity = await ask(path, supervisor.hello, {}, ANSWER_MS);
     if (identity) return identity;
     throw new HawserError(`the supervisor at ${path} does not answer; kill it, which leaves the sessions running`);
   } catch (error) {

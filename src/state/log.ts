@@ -13,7 +13,6 @@ export class Log {
   constructor(
     private readonly path: () => string,
     private readonly level: LogLevel = 'info',
-    private readonly echo?: (line: string) => void,
   ) {}
 
   error(message: string): void {
@@ -33,7 +32,6 @@ export class Log {
   }
 
   private write(level: LogLevel, message: string): void {
-    this.echo?.(message);
     if (LOG_LEVELS.indexOf(level) > LOG_LEVELS.indexOf(this.level)) return;
     attempt(() => {
       const path = this.path();
