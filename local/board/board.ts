@@ -1,13 +1,13 @@
 import { deferred, sleep } from '../../src/clock';
 import { Interrupt } from '../../src/daemon/interrupt';
+import type { Host } from '../../src/host/host';
 import { CSI } from '../../src/screen/sequences';
 import { printable } from '../../src/text/printable';
 import { styled } from '../../src/text/table';
 import { fit, pad } from '../../src/text/width';
 import type { SessionStatus } from '../../src/wire/session';
 import { enterRawMode, leaveRawMode, put, terminalSize } from '../client/terminal';
-import { captureText } from '../host/capture';
-import type { Host } from '../host/host';
+import { captureText } from '../core/capture';
 import { type Entry, type Survey, sessionTable, survey } from './listing';
 
 const REFRESH_MS = 500;

@@ -1,10 +1,10 @@
 import { within } from '../../src/clock';
 import { causeOf, codeOf } from '../../src/errors';
+import type { Host } from '../../src/host/host';
 import { table } from '../../src/text/table';
 import { formatDuration } from '../../src/text/units';
 import type { SessionStatus } from '../../src/wire/session';
-import type { Host } from '../host/host';
-import { listSessions } from '../host/sessions';
+import { listSessions } from '../core/sessions';
 
 /** With several hosts, none is waited for longer than this. */
 const HOST_MS = 2500;

@@ -1,9 +1,9 @@
+import type { Host } from '../../src/host/host';
 import { say } from '../../src/text/printable';
 import { plural } from '../../src/text/units';
-import type { Host } from '../host/host';
-import type { Laptop } from '../host/laptop';
-import { AS_TERMINAL, doorById } from '../host/sessions';
-import { spell } from '../host/target';
+import type { Laptop } from '../core/laptop';
+import { AS_TERMINAL, enterById } from '../core/sessions';
+import { spell } from '../core/target';
 import { type Attaching, Client } from './client';
 
 /** Attaches this terminal until the session ends or the user leaves. Returns the exit code. */
@@ -23,6 +23,11 @@ export async function attachTerminal(laptop: Laptop, host: Host, session: Attach
     }
     // The whole job stops, as with Ctrl-Z, and this returns when the shell continues it.
     process.kill(0, 'SIGTSTP');
-    attaching = { ...session, door: doorById(client.found.id, AS_TERMINAL), returning: client.found, force: false };
+    attaching = {
+      ...session,
+      enterCall: enterById(client.found.id, AS_TERMINAL),
+      returning: client.found,
+      force: false,
+    };
   }
 }

@@ -4,16 +4,16 @@ import type { Settings } from '../../src/config/keys';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { EAGER_TIERING } from '../../src/daemon/tiering';
 import { ignore } from '../../src/errors';
+import type { Host } from '../../src/host/host';
 import { randomId } from '../../src/state/ids';
 import { type DialedStream, GRACE_MS } from '../../src/stream/dialer';
 import { detachKeyOf } from '../../src/text/keys';
 import { formatBytes, formatRoundTrip, plural } from '../../src/text/units';
 import type { Found } from '../../src/wire/supervisor';
 import { sizeFrame, TerminalFrame } from '../../src/wire/terminal';
-import { type Door, type Ending, Feed } from '../host/feed';
-import type { Host } from '../host/host';
-import type { Laptop } from '../host/laptop';
-import { TunnelDialer } from '../host/tunnel-dialer';
+import { type Ending, type EnterCall, Feed } from '../core/feed';
+import type { Laptop } from '../core/laptop';
+import { TunnelDialer } from '../core/tunnel-dialer';
 import type { Services } from '../services/services';
 import { ClipboardGuard } from './clipboard-guard';
 import { Display } from './display';
@@ -38,7 +38,7 @@ const HELP = [
 ];
 
 export interface Attaching {
-  door: Door;
+  enterCall: EnterCall;
   /** The session that this terminal was suspended from. It already has the history. */
   returning?: Found;
   force?: boolean;
@@ -87,7 +87,7 @@ export class Client {
     const role = session.readOnly ? 'watcher' : 'terminal';
     this.feed = new Feed(
       host,
-      session.door,
+      session.enterCall,
       () => ({ role, start, force: session.force, size: terminalSize(), client: this.id }),
       {
         opened: (stream, unconfirmedBytes) => this.opened(stream, unconfirmedBytes),

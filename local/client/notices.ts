@@ -2,7 +2,7 @@ import { type Deferred, deferred, now } from '../../src/clock';
 import { ignore } from '../../src/errors';
 import { LineEditor } from '../../src/text/question';
 import { formatDuration, plural } from '../../src/text/units';
-import type { News, Presenter } from '../host/presenter';
+import type { News, Presenter } from '../core/presenter';
 import type { Question } from '../tunnel/protocol';
 
 const NOTICE_MS = 6000;

@@ -1,7 +1,7 @@
-import { notedForwards } from '../forward/notes';
-import type { Host } from '../host/host';
-import type { Laptop } from '../host/laptop';
-import { TunnelDialer } from '../host/tunnel-dialer';
+import type { Host } from '../../src/host/host';
+import { notedForwards } from '../core/forward-notes';
+import type { Laptop } from '../core/laptop';
+import { TunnelDialer } from '../core/tunnel-dialer';
 import { tunnelStatus } from '../tunnel/registry';
 
 /** What other processes on the laptop know about a host, for `~#`. */

@@ -2,13 +2,13 @@ import { readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { relative, resolve } from 'node:path';
 import { causeOf, HawserError } from '../../src/errors';
+import { Forwarder } from '../../src/forward/forwarder';
 import { expandHome } from '../../src/state/paths';
 import { say } from '../../src/text/printable';
 import { formatBytes } from '../../src/text/units';
 import { MAX_PLACED_BYTES } from '../../src/wire/courier';
-import { Forwarder } from '../forward/forwarder';
-import { Laptop } from '../host/laptop';
-import { parseTarget } from '../host/target';
+import { Laptop } from '../core/laptop';
+import { parseTarget } from '../core/target';
 import { parseAllowance } from '../services/addresses';
 import { checkOpening, type NewFlags, openSession } from './new';
 

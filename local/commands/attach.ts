@@ -1,9 +1,9 @@
+import type { Host } from '../../src/host/host';
 import { attachTerminal } from '../client/attach';
 import { requireTerminal } from '../client/terminal';
-import type { Host } from '../host/host';
-import { type Flags, Laptop } from '../host/laptop';
-import { AS_TERMINAL, doorByName, listSessions } from '../host/sessions';
-import { parseTarget } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { AS_TERMINAL, enterByName, listSessions } from '../core/sessions';
+import { parseTarget } from '../core/target';
 
 export interface AttachFlags extends Flags {
   create?: boolean;
@@ -17,7 +17,7 @@ export async function attachByName(
   wanted: string | undefined,
   { force, readOnly }: AttachFlags,
 ): Promise<number> {
-  return attachTerminal(laptop, host, { door: await doorByName(host, wanted, AS_TERMINAL), force, readOnly });
+  return attachTerminal(laptop, host, { enterCall: await enterByName(host, wanted, AS_TERMINAL), force, readOnly });
 }
 
 export async function attach(text: string, flags: AttachFlags): Promise<number> {

@@ -1,7 +1,7 @@
-import { captureText } from '../host/capture';
-import { type Flags, Laptop } from '../host/laptop';
-import { findSession } from '../host/sessions';
-import { parseTarget } from '../host/target';
+import { captureText } from '../core/capture';
+import { type Flags, Laptop } from '../core/laptop';
+import { findSession } from '../core/sessions';
+import { parseTarget } from '../core/target';
 
 export async function capture(text: string, flags: Flags & { lines?: number; ansi?: boolean }): Promise<number> {
   const target = parseTarget(text);

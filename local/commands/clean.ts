@@ -1,8 +1,8 @@
 import { printJson, say } from '../../src/text/printable';
 import { printLines, table } from '../../src/text/table';
 import * as supervisor from '../../src/wire/supervisor';
-import { type Flags, Laptop } from '../host/laptop';
-import { LOCAL, parseHost } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { LOCAL, parseHost } from '../core/target';
 
 export async function clean(
   name: string | undefined,

@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { configPath, loadConfig } from '../../src/config/load';
 import { configTemplate } from '../../src/config/template';
 import { causeOf, HawserError } from '../../src/errors';
-import type { Flags } from '../host/laptop';
+import type { Flags } from '../core/laptop';
 
 /** Opens the config in the user's editor, and checks it afterwards. A missing file starts as the commented template. */
 export async function configEdit(flags: Flags): Promise<number> {

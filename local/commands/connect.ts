@@ -9,8 +9,8 @@ import { outputWidth, printLines, styled, table } from '../../src/text/table';
 import { formatRoundTrip } from '../../src/text/units';
 import { callOnce } from '../../src/wire/calls';
 import * as supervisor from '../../src/wire/supervisor';
-import { type Flags, Laptop } from '../host/laptop';
-import { destinationArguments, LOCAL, parseHost, splitHost } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { destinationArguments, LOCAL, parseHost, splitHost } from '../core/target';
 import * as tunnel from '../tunnel/protocol';
 import { noteConnected, readNote, runningTunnels, tunnelStatus, updateNote } from '../tunnel/registry';
 

@@ -1,15 +1,15 @@
 import { deferred } from '../../src/clock';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { HawserError } from '../../src/errors';
+import { Forwarder } from '../../src/forward/forwarder';
 import { type Forward, parseForward } from '../../src/forward/spec';
+import type { Host } from '../../src/host/host';
 import { say } from '../../src/text/printable';
 import * as supervisor from '../../src/wire/supervisor';
-import { Forwarder } from '../forward/forwarder';
-import { noteForward } from '../forward/notes';
-import type { Host } from '../host/host';
-import { type Flags, Laptop } from '../host/laptop';
-import { findSession } from '../host/sessions';
-import { parseTarget } from '../host/target';
+import { noteForward } from '../core/forward-notes';
+import { type Flags, Laptop } from '../core/laptop';
+import { findSession } from '../core/sessions';
+import { parseTarget } from '../core/target';
 
 async function chooseHost(laptop: Laptop, text: string | undefined): Promise<Host> {
   if (text !== undefined) {

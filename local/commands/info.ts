@@ -4,9 +4,9 @@ import { bundleDir, ownBuild } from '../../src/state/build';
 import { printJson } from '../../src/text/printable';
 import { printLines, table } from '../../src/text/table';
 import { PROTOCOL_VERSION } from '../../src/wire/calls';
-import { type Flags, Laptop } from '../host/laptop';
-import { LocalDialer } from '../host/local-dialer';
-import { LOCAL } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { LocalDialer } from '../core/local-dialer';
+import { LOCAL } from '../core/target';
 import { laptopLogPath, runningTunnels } from '../tunnel/registry';
 
 export async function info(flags: Flags & { json?: boolean }): Promise<number> {

@@ -3,10 +3,10 @@ import { causeOf, HawserError } from '../../src/errors';
 import { readAll } from '../../src/stream/read-all';
 import { keyBytes } from '../../src/text/keys';
 import { MAX_WAITING_BYTES, sendInput } from '../client/typing';
-import { attachStream } from '../host/feed';
-import { type Flags, Laptop } from '../host/laptop';
-import { findSession } from '../host/sessions';
-import { parseTarget, spell } from '../host/target';
+import { attachStream } from '../core/feed';
+import { type Flags, Laptop } from '../core/laptop';
+import { findSession } from '../core/sessions';
+import { parseTarget, spell } from '../core/target';
 
 /** Programs that detect pastes by timing would take an Enter that comes with the text for a part of it. */
 const KEY_GAP_MS = 30;

@@ -3,10 +3,10 @@ import { say } from '../../src/text/printable';
 import { confirmOnTerminal } from '../../src/text/question';
 import { plural } from '../../src/text/units';
 import * as supervisor from '../../src/wire/supervisor';
-import { type Flags, Laptop } from '../host/laptop';
-import { LocalDialer } from '../host/local-dialer';
-import { listSessions, sessionStatus } from '../host/sessions';
-import { parseHost, parseTarget } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { LocalDialer } from '../core/local-dialer';
+import { listSessions, sessionStatus } from '../core/sessions';
+import { parseHost, parseTarget } from '../core/target';
 
 export async function kill(texts: string[], flags: Flags): Promise<number> {
   const targets = texts.map(parseTarget);

@@ -4,9 +4,9 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { within } from '../../src/clock';
 import { namesIn, readText } from '../../src/state/files';
 import { expandHome } from '../../src/state/paths';
-import { Laptop } from '../host/laptop';
-import { listSessions } from '../host/sessions';
-import { LOCAL } from '../host/target';
+import { Laptop } from '../core/laptop';
+import { listSessions } from '../core/sessions';
+import { LOCAL } from '../core/target';
 import { notedHosts } from '../tunnel/registry';
 
 const ANSWER_MS = 170;

@@ -1,9 +1,9 @@
 import { printJson, say } from '../../src/text/printable';
 import { outputWidth, printLines, styled } from '../../src/text/table';
 import { asJson, type Entry, sessionTable, survey } from '../board/listing';
-import { type Flags, Laptop } from '../host/laptop';
-import { listSessions } from '../host/sessions';
-import { parseHost } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { listSessions } from '../core/sessions';
+import { parseHost } from '../core/target';
 
 async function entriesOf(laptop: Laptop, name: string | undefined): Promise<Entry[]> {
   if (name !== undefined) {

@@ -2,6 +2,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type * as v from 'valibot';
 import { attempt, codeOf, HawserError } from '../../src/errors';
+import type { Host } from '../../src/host/host';
 import { randomId } from '../../src/state/ids';
 import { expandHome } from '../../src/state/paths';
 import { findTerminfo, MAX_TERMINFO_BYTES } from '../../src/state/terminfo';
@@ -11,11 +12,10 @@ import type { SessionRequest } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { DEFAULT_SIZE } from '../../src/wire/terminal';
 import { requireTerminal, terminalSize } from '../client/terminal';
-import type { Door } from '../host/feed';
-import type { Host } from '../host/host';
-import { type Flags, Laptop } from '../host/laptop';
-import { AS_TERMINAL } from '../host/sessions';
-import { parseTarget, spell, type Target } from '../host/target';
+import type { EnterCall } from '../core/feed';
+import { type Flags, Laptop } from '../core/laptop';
+import { AS_TERMINAL } from '../core/sessions';
+import { parseTarget, spell, type Target } from '../core/target';
 
 export interface NewFlags extends Flags {
   command?: string;
@@ -135,8 +135,9 @@ export async function openSession(
     return 0;
   }
   const { attachTerminal } = await import('../client/attach');
-  const door: Door = (wire) => call(wire, supervisor.create, { session, reuse, enter: AS_TERMINAL }).catch(explain);
-  return attachTerminal(laptop, host, { door, force, readOnly, proxyAllow: airgap?.allow });
+  const enterCall: EnterCall = (wire) =>
+    call(wire, supervisor.create, { session, reuse, enter: AS_TERMINAL }).catch(explain);
+  return attachTerminal(laptop, host, { enterCall, force, readOnly, proxyAllow: airgap?.allow });
 }
 
 export async function newSession(target: string, argv: string[], flags: NewFlags): Promise<number> {

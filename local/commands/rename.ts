@@ -1,7 +1,7 @@
 import * as supervisor from '../../src/wire/supervisor';
-import { type Flags, Laptop } from '../host/laptop';
-import { sessionStatus } from '../host/sessions';
-import { checkName, parseTarget } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { sessionStatus } from '../core/sessions';
+import { checkName, parseTarget } from '../core/target';
 
 export async function rename(text: string, newName: string, flags: Flags): Promise<number> {
   const target = parseTarget(text);

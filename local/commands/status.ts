@@ -1,9 +1,9 @@
 import { printJson } from '../../src/text/printable';
 import { printLines, table } from '../../src/text/table';
 import { asJson } from '../board/listing';
-import { type Flags, Laptop } from '../host/laptop';
-import { sessionStatus } from '../host/sessions';
-import { parseTarget } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { sessionStatus } from '../core/sessions';
+import { parseTarget } from '../core/target';
 
 export async function status(text: string, flags: Flags & { json?: boolean }): Promise<number> {
   const target = parseTarget(text);

@@ -4,10 +4,10 @@ import { formatBytes } from '../../src/text/units';
 import { ClipboardGuard } from '../client/clipboard-guard';
 import { Display } from '../client/display';
 import { put, terminalSize } from '../client/terminal';
-import { Feed } from '../host/feed';
-import { type Flags, Laptop } from '../host/laptop';
-import { AS_READER, doorByName } from '../host/sessions';
-import { parseTarget } from '../host/target';
+import { Feed } from '../core/feed';
+import { type Flags, Laptop } from '../core/laptop';
+import { AS_READER, enterByName } from '../core/sessions';
+import { parseTarget } from '../core/target';
 
 const INPUT_MODES = /\x1b\[(?:[<=>][\d;]*u|>4(?:;\d)?m|\?(?:(?:9|100[0-6]|101[56]|2031|2048);?)+h)/g;
 
@@ -21,13 +21,13 @@ export async function tail(text: string, flags: Flags): Promise<number> {
   const target = parseTarget(text);
   const laptop = await Laptop.load(flags);
   const host = laptop.host(target.host);
-  const door = await doorByName(host, target.name, AS_READER);
+  const enterCall = await enterByName(host, target.name, AS_READER);
   const { stdout } = process;
   const guard = new ClipboardGuard(laptop.settings(host.name).forwardClipboard);
   let display: Display | undefined;
   const feed: Feed = new Feed(
     host,
-    door,
+    enterCall,
     () =>
       stdout.isTTY
         ? { role: 'reader', start: 'history', size: terminalSize() }

@@ -1,14 +1,14 @@
 import { posix } from 'node:path';
 import { now, sleep, within } from '../../src/clock';
 import { codeOf, HawserError } from '../../src/errors';
+import type { Host } from '../../src/host/host';
 import type { DialedStream } from '../../src/stream/dialer';
 import { perform, receiveTask, sendTask, type Task, type TransferOptions } from '../../src/transfer/task';
 import * as courier from '../../src/wire/courier';
 import * as supervisor from '../../src/wire/supervisor';
-import type { Host } from '../host/host';
-import { type Flags, Laptop } from '../host/laptop';
-import { findSession, isEmpty } from '../host/sessions';
-import { parseTarget, spell, splitHost } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { findSession, isEmpty } from '../core/sessions';
+import { parseTarget, spell, splitHost } from '../core/target';
 
 const POLL_MS = 200;
 const HOST_MS = 1500;

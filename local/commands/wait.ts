@@ -1,12 +1,12 @@
 import { deferred, now, within } from '../../src/clock';
 import { causeOf, codeOf, HawserError } from '../../src/errors';
+import type { Host } from '../../src/host/host';
 import { printable, printJson } from '../../src/text/printable';
 import * as keeper from '../../src/wire/keeper';
-import { Feed } from '../host/feed';
-import type { Host } from '../host/host';
-import { type Flags, Laptop } from '../host/laptop';
-import { AS_READER, doorById, findSession, openKeeper } from '../host/sessions';
-import { parseTarget, spell } from '../host/target';
+import { Feed } from '../core/feed';
+import { type Flags, Laptop } from '../core/laptop';
+import { AS_READER, enterById, findSession, openKeeper } from '../core/sessions';
+import { parseTarget, spell } from '../core/target';
 
 const TIMED_OUT = 124;
 
@@ -37,7 +37,7 @@ async function untilState(host: Host, id: string, idle: boolean): Promise<Seen> 
 }
 
 async function untilMatch(host: Host, id: string, pattern: RegExp, flags: WaitFlags, feeds: Feed[]): Promise<Seen> {
-  const { Matcher, MAX_MATCH_MS } = await import('../host/matcher');
+  const { Matcher, MAX_MATCH_MS } = await import('../core/matcher');
   const matcher = new Matcher(pattern, Math.min(MAX_MATCH_MS, flags.timeout ?? MAX_MATCH_MS));
   const matched = deferred<Seen>();
   let live = !flags.new;
@@ -54,7 +54,7 @@ async function untilMatch(host: Host, id: string, pattern: RegExp, flags: WaitFl
   };
   const feed = new Feed(
     host,
-    doorById(id, AS_READER),
+    enterById(id, AS_READER),
     () => ({ role: 'reader', start: flags.new ? 'screen' : 'history' }),
     {
       size: (size) => matcher.resize(size),

@@ -3,9 +3,9 @@ import { causeOf } from '../../src/errors';
 import { say } from '../../src/text/printable';
 import { Board } from '../board/board';
 import { requireTerminal } from '../client/terminal';
-import { type Flags, Laptop } from '../host/laptop';
-import { listSessions } from '../host/sessions';
-import { parseHost } from '../host/target';
+import { type Flags, Laptop } from '../core/laptop';
+import { listSessions } from '../core/sessions';
+import { parseHost } from '../core/target';
 import { attachByName } from './attach';
 
 export async function watch(name: string | undefined, flags: Flags): Promise<number> {

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { after } from '../../src/clock';
 import { attempt, ignore } from '../../src/errors';
-import type { ActiveForward, Forwarder } from '../forward/forwarder';
+import type { ActiveForward, Forwarder } from '../../src/forward/forwarder';
 
 const MAX_NESTING = 5;
 const REDIRECT =

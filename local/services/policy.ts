@@ -29,7 +29,7 @@ export type Request =
   /** `address` is what the name resolved to and what will be dialled. `allowed` and `own` are address ranges. */
   | { kind: 'proxy'; destination: Destination; address: string; allowed: string[]; own: string[] };
 
-export type Rules = Pick<
+export type Permissions = Pick<
   Settings,
   'forwardAgent' | 'forwardOpen' | 'forwardClipboard' | 'forwardPorts' | 'oauthRedirect' | 'allowRemoteForward'
 > & { proxy: boolean };
@@ -69,7 +69,7 @@ function canonical(endpoint: Endpoint): string {
   ).toLowerCase();
 }
 
-function judgeForward({ side, listen, target }: Forward, rules: Rules): Verdict {
+function judgeForward({ side, listen, target }: Forward, rules: Permissions): Verdict {
   if (!rules.forwardPorts) return { refuse: 'forwards from sessions are turned off' };
   if (side === 'local')
     return unless(
@@ -85,7 +85,7 @@ function judgeForward({ side, listen, target }: Forward, rules: Rules): Verdict 
   return listed && ('path' in listen || isLoopback(listen)) ? 'allow' : 'ask';
 }
 
-export function judge(request: Request, rules: Rules): Verdict {
+export function judge(request: Request, rules: Permissions): Verdict {
   switch (request.kind) {
     case 'agent':
       return unless(rules.forwardAgent, 'agent forwarding is turned off');
@@ -162,7 +162,7 @@ export class Policy {
   private readonly buckets = new Map<string, TokenBucket>();
 
   constructor(
-    private readonly rules: Rules,
+    private readonly rules: Permissions,
     private readonly who: string,
     private readonly log: Log,
   ) {}

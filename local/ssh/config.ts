@@ -4,7 +4,7 @@ import { homedir, hostname, userInfo } from 'node:os';
 import { lastLine, run, which } from '../../src/daemon/run';
 import { attempt, HawserError } from '../../src/errors';
 import { type Forward, parseForward } from '../../src/forward/spec';
-import { destinationArguments } from '../host/target';
+import { destinationArguments } from '../core/target';
 import type { TunnelSpec } from '../tunnel/protocol';
 
 const MAX_JUMPS = 16;

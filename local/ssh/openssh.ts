@@ -10,7 +10,7 @@ import { writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import { quoteAll } from '../../src/text/quote';
 import { nextEvent } from '../../src/wire/frames';
-import { destinationArguments } from '../host/target';
+import { destinationArguments } from '../core/target';
 import type { TunnelSpec } from '../tunnel/protocol';
 import { configArguments, optionArguments, type SshConfig } from './config';
 import { type Attempt, type Connection, SHELL_COMMAND, type Shell } from './connection';

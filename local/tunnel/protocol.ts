@@ -2,6 +2,7 @@
 import * as v from 'valibot';
 import { TRANSPORTS } from '../../src/config/limits';
 import { Forward } from '../../src/forward/spec';
+import { DialMode } from '../../src/host/dial-mode';
 import { Build } from '../../src/state/build';
 import { LOG_LEVELS } from '../../src/state/log';
 import { operation } from '../../src/wire/calls';
@@ -38,13 +39,6 @@ export const TunnelEvent = v.variant('kind', [
   v.object({ kind: v.literal('trouble'), text: v.string(), refused: v.boolean() }),
 ]);
 export type TunnelEvent = v.InferOutput<typeof TunnelEvent>;
-
-/**
- * What to do if the host is not connected: try `now` and fail with the attempt, wait `patient`ly through
- * an outage, `hold` on even through a refused login, or stay `passive` and fail at once.
- */
-export const DialMode = v.picklist(['now', 'patient', 'hold', 'passive']);
-export type DialMode = v.InferOutput<typeof DialMode>;
 
 /** Turns the connection into one to a socket on the host. */
 export const dial = operation(

@@ -1,6 +1,6 @@
 // The decisions about a failed or slow attempt to reach a host.
 import { backoffMs } from '../../src/clock';
-import type { DialMode } from './protocol';
+import type { DialMode } from '../../src/host/dial-mode';
 
 export const FIRST_RETRY_MS = 200;
 /** The longest wait between attempts while a client waits, and while none does. */

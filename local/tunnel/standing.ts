@@ -1,9 +1,9 @@
 import { sleep } from '../../src/clock';
 import { causeOf } from '../../src/errors';
+import { Forwarder } from '../../src/forward/forwarder';
 import { describeForward, type Forward } from '../../src/forward/spec';
+import type { Host } from '../../src/host/host';
 import type { Log } from '../../src/state/log';
-import { Forwarder } from '../forward/forwarder';
-import type { Host } from '../host/host';
 
 const RETRY_MS = 3000;
 

@@ -1,15 +1,16 @@
 import type { Duplex } from 'node:stream';
 import type * as v from 'valibot';
 import { within } from '../../src/clock';
-import { diesSoon, OwnedSocket } from '../../src/daemon/sockets';
+import { OwnedSocket } from '../../src/daemon/owned-socket';
+import { diesSoon } from '../../src/daemon/pids';
 import { causeOf, HawserError, ignore } from '../../src/errors';
+import { Host } from '../../src/host/host';
 import { ownBuild, supersedes } from '../../src/state/build';
 import type { Log } from '../../src/state/log';
 import type { Places } from '../../src/state/paths';
 import { splice } from '../../src/stream/splice';
 import { type Caller, callOnce, type Route, route, serve, streamRoute } from '../../src/wire/calls';
 import { abandon } from '../../src/wire/streams';
-import { Host } from '../host/host';
 import { resolveRoute, type SshConfig } from '../ssh/config';
 import { type Attempt, type Connection, isLastingSecret } from '../ssh/connection';
 import type { Transport } from '../ssh/transport';

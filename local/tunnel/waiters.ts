@@ -1,7 +1,8 @@
 import { type Deferred, deferred, now, sleep } from '../../src/clock';
 import { HawserError } from '../../src/errors';
+import type { DialMode } from '../../src/host/dial-mode';
 import type { Carrier } from './carrier';
-import type { DialMode, Question, TunnelEvent } from './protocol';
+import type { Question, TunnelEvent } from './protocol';
 
 /** Attached clients need a moment to notice that their connection is gone and to dial again. */
 const ARRIVAL_MS = 1000;

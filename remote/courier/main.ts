@@ -3,7 +3,7 @@
 import * as v from 'valibot';
 import { now, sleep } from '../../src/clock';
 import { runDaemon } from '../../src/daemon/orders';
-import { OwnedSocket } from '../../src/daemon/sockets';
+import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { HawserError, ignore } from '../../src/errors';
 import { fromHome, Places } from '../../src/state/paths';
 import { Acceptor } from '../../src/stream/acceptor';

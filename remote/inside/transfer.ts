@@ -1,7 +1,7 @@
 import { dirname, join } from 'node:path';
 import { after, deferred, now } from '../../src/clock';
 import { ask } from '../../src/daemon/ask';
-import { OwnedSocket } from '../../src/daemon/sockets';
+import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { HawserError, ignore } from '../../src/errors';
 import { randomId } from '../../src/state/ids';
 import { Acceptor } from '../../src/stream/acceptor';

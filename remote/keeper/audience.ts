@@ -18,7 +18,7 @@ const STARTER_MS = 20_000;
 const RECHECK_MS = 100;
 const MIN_BATCH_BYTES = 4096;
 
-export interface Stage {
+export interface ProgramControl {
   setPaused(paused: boolean): void;
   resize(size: Size): void;
 }
@@ -30,7 +30,7 @@ export class Audience {
   private recheck: NodeJS.Timeout | undefined;
   private starterTimer: NodeJS.Timeout | undefined;
   private exitCode: number | undefined;
-  private witnesses: Attachment[] = [];
+  private attachedAtEnd: Attachment[] = [];
   /** Clients that may type, the one that last did first. */
   terminals: Attachment[] = [];
   /** Called when a client comes, goes, or loses or regains its connection. */
@@ -41,7 +41,7 @@ export class Audience {
   constructor(
     private readonly output: Output,
     private readonly input: Input,
-    private readonly stage: Stage,
+    private readonly program: ProgramControl,
   ) {
     this.answers = new Answers(output.screen, (answer) => input.answer(answer));
   }
@@ -56,7 +56,7 @@ export class Audience {
   }
 
   /** Whether any client has yet to be shown the end. */
-  get anyoneOwed(): boolean {
+  get hasClientsToTell(): boolean {
     return [...this.viewers].some((viewer) => viewer instanceof Attachment && !viewer.sawExit);
   }
 
@@ -84,7 +84,7 @@ export class Audience {
 
   end(exitCode: number): void {
     this.exitCode = exitCode;
-    this.witnesses = [...this.terminals];
+    this.attachedAtEnd = [...this.terminals];
     this.update();
   }
 
@@ -93,7 +93,7 @@ export class Audience {
     if (this.exitCode !== undefined || (size.cols === screen.size.cols && size.rows === screen.size.rows)) return;
     this.output.publish();
     screen.resize(size);
-    this.stage.resize(size);
+    this.program.resize(size);
     for (const viewer of this.viewers) if (viewer instanceof Attachment) viewer.tellSize();
   }
 
@@ -135,8 +135,8 @@ export class Audience {
     stream.on('progress', () => {
       if (stream.acked > acked) attachment.progressed();
       acked = stream.acked;
-      if (attachment.sawExit && this.witnesses.includes(attachment)) {
-        this.witnesses = [];
+      if (attachment.sawExit && this.attachedAtEnd.includes(attachment)) {
+        this.attachedAtEnd = [];
         this.onEndSeen();
       }
       if (stream.closedByPeer) this.remove(attachment);
@@ -206,7 +206,7 @@ export class Audience {
       room = Math.min(room, viewer.room);
     }
     this.output.batchBytes = Math.max(MIN_BATCH_BYTES, room);
-    this.stage.setPaused(paused);
+    this.program.setPaused(paused);
     if (this.answers.waiting) this.answers.review(time, (owner) => this.canAnswer(owner));
     if (!paused && !this.answers.waiting) return;
     this.recheck ??= setTimeout(() => {

@@ -1,4 +1,4 @@
-import type { Conduct } from '../../src/wire/session';
+import type { KeeperSettings } from '../../src/wire/session';
 import type { State } from '../../src/wire/terminal';
 
 export interface Read {
@@ -34,7 +34,7 @@ const claude: Classifier = (reads) => {
   return (size > 100 || deviation > 50) && gap < 200 ? 'streaming' : 'thinking';
 };
 
-export const classifiers: Record<Conduct['classifier'], Classifier> = {
+export const classifiers: Record<KeeperSettings['classifier'], Classifier> = {
   none: () => 'idle',
   simple: () => 'active',
   claude,
@@ -49,7 +49,7 @@ export class Activity {
   lastOutputAt: number;
 
   constructor(
-    private readonly conduct: Pick<Conduct, 'classifier' | 'idleThresholdMs' | 'debounceMs'>,
+    private readonly conduct: Pick<KeeperSettings, 'classifier' | 'idleThresholdMs' | 'debounceMs'>,
     now: number,
   ) {
     this.stateSince = now;

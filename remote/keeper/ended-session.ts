@@ -16,7 +16,7 @@ export class EndedSession implements Session {
   readonly output: Output;
   readonly input = new Input((bytes) => bytes.length);
   readonly audience: Audience;
-  readonly dispensable = Promise.resolve(AFTERLIFE_MS);
+  readonly mayExit = Promise.resolve(AFTERLIFE_MS);
   readonly rename = ignore;
   readonly maintain = ignore;
 

@@ -13,14 +13,14 @@ import type { Audience } from './audience';
 const SHORT_OUTAGE_MS = 10_000;
 const POLL_MS = 25;
 
-interface Laptop {
+interface ServicesStream {
   stream: ResumableStream;
   mux: Mux;
 }
 
 /** The keeper's ways to the attached laptops. It only relays: each laptop decides what it will do. */
 export class Laptops {
-  private readonly byClient = new Map<string, Laptop>();
+  private readonly byClient = new Map<string, ServicesStream>();
   private readonly awaySince = new WeakMap<object, number>();
 
   constructor(private readonly audience: Audience) {}
@@ -44,7 +44,7 @@ export class Laptops {
   }
 
   /** With no client it fails at once; in a short outage it waits. */
-  private async active(signal?: AbortSignal): Promise<Laptop> {
+  private async active(signal?: AbortSignal): Promise<ServicesStream> {
     while (!signal?.aborted) {
       const { terminals, awaitsStarter } = this.audience;
       const active = terminals.find((one) => one.connected);

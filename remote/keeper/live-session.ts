@@ -35,7 +35,7 @@ export class LiveSession implements Session {
   readonly output: Output;
   readonly input = new Input((bytes) => this.program.write(bytes));
   readonly audience: Audience;
-  readonly dispensable = this.afterEnd();
+  readonly mayExit = this.afterEnd();
 
   constructor(
     private readonly orders: RunOrders,
@@ -151,7 +151,7 @@ export class LiveSession implements Session {
     };
     this.audience.onChange = () => this.watchLinger();
     this.audience.onEndSeen = () => {
-      this.records.hide(this.record.id, this.audience.anyoneOwed);
+      this.records.hide(this.record.id, this.audience.hasClientsToTell);
       this.record.hidden = true;
     };
   }

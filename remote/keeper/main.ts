@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { after, deferred } from '../../src/clock';
 import { runDaemon } from '../../src/daemon/orders';
-import { OwnedSocket } from '../../src/daemon/sockets';
+import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { ignore } from '../../src/errors';
 import { Places } from '../../src/state/paths';
 import { keeperSocketName } from '../../src/wire/session';
@@ -17,7 +17,7 @@ import type { Session } from './session';
 /** After the end, a client that neither reads nor leaves keeps the keeper no longer than this. */
 const LAST_CLIENT_MS = 10 * 60_000;
 
-/** Ends the process once the session is dispensable and the last connection has closed. */
+/** Exits once the session has ended and its last client has left. */
 class Retirement {
   private connections = 0;
   private stayMs: number | undefined;
@@ -76,7 +76,7 @@ async function start(orders: Orders): Promise<void> {
   const laptops = new Laptops(session.audience);
   ready.resolve({ server: new KeeperServer(session, laptops, () => retirement.allow(0)), laptops });
   socket.onCheck = () => session.maintain();
-  void session.dispensable.then((stayMs) => retirement.allow(stayMs));
+  void session.mayExit.then((stayMs) => retirement.allow(stayMs));
   process.on('SIGTERM', () => session.kill().then(() => after(100, () => process.exit(0))));
 }
 

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { Conduct, SessionId, SessionRequest } from '../../src/wire/session';
+import { KeeperSettings, SessionId, SessionRequest } from '../../src/wire/session';
 import { Size } from '../../src/wire/terminal';
 
 export const RunOrders = v.object({
@@ -15,7 +15,7 @@ export const RunOrders = v.object({
   size: Size,
   attaching: v.boolean(),
   airgap: SessionRequest.entries.airgap,
-  conduct: Conduct,
+  conduct: KeeperSettings,
 });
 export type RunOrders = v.InferOutput<typeof RunOrders>;
 

@@ -1,7 +1,7 @@
 import { after, backoffMs, now } from '../../src/clock';
 import { ignore } from '../../src/errors';
 import { formatDuration } from '../../src/text/units';
-import type { Conduct } from '../../src/wire/session';
+import type { KeeperSettings } from '../../src/wire/session';
 import type { Size } from '../../src/wire/terminal';
 import { commandLineOf, processOf, sessionOf } from '../state/processes';
 import type { Output } from './output';
@@ -34,7 +34,7 @@ export class Program {
 
   constructor(
     private readonly command: Command,
-    private readonly conduct: Conduct,
+    private readonly conduct: KeeperSettings,
     private readonly output: Output,
     private readonly events: ProgramEvents,
   ) {

@@ -121,7 +121,7 @@ export class KeeperServer {
       }),
       route(keeper.kill, async () => {
         await session.kill();
-        return { awaited: session.audience.anyoneOwed };
+        return { awaited: session.audience.hasClientsToTell };
       }),
     ];
   }

@@ -9,7 +9,7 @@ export interface Session {
   readonly input: Input;
   readonly audience: Audience;
   /** Resolves once nothing would be lost if the keeper left. The value is how long it should stay all the same. */
-  readonly dispensable: Promise<number>;
+  readonly mayExit: Promise<number>;
   status(): SessionStatus;
   /** Resolves when the session has ended or, with `idle`, is idle. */
   until(idle: boolean, signal: AbortSignal): Promise<void>;

@@ -1,7 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { deferred } from '../../src/clock';
 import { launch } from '../../src/daemon/launch';
-import { connectSocket, OwnedSocket } from '../../src/daemon/sockets';
+import { OwnedSocket } from '../../src/daemon/owned-socket';
+import { connectSocket } from '../../src/daemon/sockets';
 import { attempt, causeOf, HawserError } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
 import { randomId } from '../../src/state/ids';
@@ -48,8 +49,8 @@ export class Supervisor {
     this.socket.onLost = () => process.exit(0);
     process.on('exit', () => this.socket?.close());
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => process.exit(0));
-    this.furnish();
-    this.socket.onCheck = () => hasShims(this.places) || this.furnish();
+    this.writeSupportFiles();
+    this.socket.onCheck = () => hasShims(this.places) || this.writeSupportFiles();
     setInterval(() => this.sweep(), SWEEP_MS);
     setTimeout(() => this.sweep(), 500);
     this.log.info(`supervisor ${ownBuild().version} (${ownBuild().id}) listens`);
@@ -57,7 +58,7 @@ export class Supervisor {
   }
 
   /** Writes the files that running sessions and other machines count on. */
-  private furnish(): void {
+  private writeSupportFiles(): void {
     claimBundle(this.places);
     attempt(() => writeShims(this.places));
   }

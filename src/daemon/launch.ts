@@ -4,7 +4,7 @@ import { within } from '../clock';
 import { causeOf, codeOf, HawserError, ignore } from '../errors';
 import { bundleDir } from '../state/build';
 import { parseJson } from '../wire/json';
-import { Report } from './orders';
+import { StartReport } from './orders';
 import { EAGER_TIERING } from './tiering';
 
 export type DaemonName = 'tunnel' | 'supervisor' | 'keeper' | 'courier';
@@ -84,6 +84,6 @@ async function start(
     child.kill('SIGKILL');
     throw new HawserError(`the ${name} did not start within ${START_MS / 1000} s`);
   }
-  const { error } = parseJson(Report, line);
+  const { error } = parseJson(StartReport, line);
   if (error) throw new HawserError(error.message, error.code);
 }

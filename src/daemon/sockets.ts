@@ -1,19 +1,10 @@
-import { linkSync, lstatSync, readlinkSync, renameSync, symlinkSync } from 'node:fs';
-import { connect, createServer, type Server, type Socket } from 'node:net';
-import { dirname, join } from 'node:path';
-import { now, sleep } from '../clock';
-import { attempt, causeOf, codeOf, HawserError, ignore } from '../errors';
-import { privateDirectory, remove } from '../state/files';
-import { randomId } from '../state/ids';
+import { connect, type Socket } from 'node:net';
+import { causeOf, codeOf, HawserError } from '../errors';
 
 /** How soon a deleted socket is back. */
 export const SOCKET_CHECK_MS = 2000;
-const MAX_CONNECTIONS = 4096;
 /** The listener is too busy to take the connection, or died while it waited in the queue. */
 const PASSING_CODES = ['EAGAIN', 'ECONNRESET', 'EPIPE'];
-const STALE_LOCK_MS = 3000;
-/** The limit of macOS. Node would cut a longer path short without a word. */
-const MAX_PATH_BYTES = 103;
 
 /** Connects to a Unix socket. Fails with `gone` if nothing listens there. */
 export function connectSocket(path: string): Promise<Socket> {
@@ -34,135 +25,5 @@ export async function isListening(path: string): Promise<boolean> {
     return true;
   } catch (error) {
     return codeOf(error) !== 'gone';
-  }
-}
-
-export function isRunning(pid: number): boolean {
-  return pid > 0 && attempt(() => process.kill(pid, 0)) === true;
-}
-
-/** A process's sockets close a moment before its parent reaps it. */
-export async function diesSoon(pid: number): Promise<boolean> {
-  for (const ms of [20, 200, 2000]) {
-    await sleep(ms);
-    if (!isRunning(pid)) return true;
-  }
-  return false;
-}
-
-/** Takes a lock that heals itself: one whose holder has died or hangs is broken. */
-async function lock(path: string): Promise<void> {
-  for (const since = now(); ; await sleep(10)) {
-    try {
-      return symlinkSync(String(process.pid), path);
-    } catch (error) {
-      if (codeOf(error) !== 'EEXIST') throw error;
-    }
-    const holder = attempt(() => readlinkSync(path));
-    if ((holder !== undefined && !isRunning(Number(holder))) || now() - since > STALE_LOCK_MS) remove(path);
-  }
-}
-
-/** The socket is born with mode 0600, so there is no moment at which another user could connect. */
-function listenPrivately(server: Server, path: string): Promise<void> {
-  const umask = process.umask(0o177);
-  try {
-    return new Promise((resolve, reject) => server.on('error', reject).listen({ path, backlog: 1024 }, resolve));
-  } finally {
-    process.umask(umask);
-  }
-}
-
-/** A Unix socket that only its owner can reach, that one process holds, and that comes back if deleted. */
-export class OwnedSocket {
-  private server: Server | undefined;
-  private inode: number | undefined;
-  private timer: NodeJS.Timeout | undefined;
-  /** Called when another process has taken the path. */
-  onLost: () => void = ignore;
-  /** Called at each check, so that the owner can look after its other files. */
-  onCheck: () => void = ignore;
-
-  private constructor(
-    readonly path: string,
-    private readonly onConnection: (socket: Socket) => void,
-  ) {}
-
-  /** Undefined if a living process already listens there. Of any number that race, one wins. */
-  static async claim(
-    path: string,
-    onConnection: (socket: Socket) => void,
-    { rebuild = true } = {},
-  ): Promise<OwnedSocket | undefined> {
-    const owned = new OwnedSocket(path, onConnection);
-    if (!(await owned.bind())) return undefined;
-    if (rebuild) owned.timer = setInterval(() => owned.check().catch(ignore), SOCKET_CHECK_MS).unref();
-    return owned;
-  }
-
-  private get inPlace(): boolean {
-    return attempt(() => lstatSync(this.path).ino) === this.inode;
-  }
-
-  /** The socket is bound aside and linked into place, so whatever stands at the path already listens. */
-  private async bind(): Promise<boolean> {
-    // The letter keeps Node from taking a relative name for a port number.
-    const aside = join(dirname(this.path), `.s${randomId(4)}`);
-    const server = createServer({ allowHalfOpen: true }, this.onConnection);
-    server.maxConnections = MAX_CONNECTIONS;
-    try {
-      if (Math.max(Buffer.byteLength(this.path), Buffer.byteLength(aside)) > MAX_PATH_BYTES) {
-        throw new HawserError(`a socket's path can have at most ${MAX_PATH_BYTES} bytes`);
-      }
-      await listenPrivately(server, aside);
-      const inode = lstatSync(aside).ino;
-      if (!(await this.place(aside))) {
-        server.close();
-        return false;
-      }
-      this.server?.close();
-      this.server = server;
-      this.inode = inode;
-      return true;
-    } catch (error) {
-      server.close();
-      throw new HawserError(`cannot listen on ${this.path}: ${causeOf(error)}`);
-    } finally {
-      remove(aside);
-    }
-  }
-
-  private async place(aside: string): Promise<boolean> {
-    try {
-      linkSync(aside, this.path);
-      return true;
-    } catch {
-      await lock(`${this.path}.lock`);
-    }
-    try {
-      if (await isListening(this.path)) return false;
-      const found = attempt(() => lstatSync(this.path));
-      if (found && !found.isSocket() && (found.size > 0 || !found.isFile()))
-        throw new HawserError('a file is in the way');
-      renameSync(aside, this.path);
-      return true;
-    } finally {
-      remove(`${this.path}.lock`);
-    }
-  }
-
-  private async check(): Promise<void> {
-    if (!this.inPlace) {
-      privateDirectory(dirname(this.path));
-      if (!(await this.bind())) return this.onLost();
-    }
-    this.onCheck();
-  }
-
-  close(): void {
-    clearInterval(this.timer);
-    if (this.server && this.inPlace) remove(this.path);
-    this.server?.close();
-    this.server = undefined;
   }
 }

@@ -1,5 +1,5 @@
 import { connect, createServer, type Server, type Socket } from 'node:net';
-import { OwnedSocket } from '../daemon/sockets';
+import { OwnedSocket } from '../daemon/owned-socket';
 import { causeOf, codeOf, HawserError, ignore } from '../errors';
 import { describeEndpoint, type Endpoint } from './spec';
 

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { after, now } from '../clock';
-import { diesSoon } from '../daemon/sockets';
+import { diesSoon } from '../daemon/pids';
 import { HawserError, ignore } from '../errors';
 import { type Route, route } from '../wire/calls';
 import { abandon, type Opening } from '../wire/streams';

@@ -11,7 +11,7 @@ export interface Heartbeat {
 }
 export const DEFAULT_HEARTBEAT: Heartbeat = { intervalMs: 5000, timeoutMs: 15_000 };
 
-export interface Route {
+export interface WireSource {
   /** Gives a wire on which the peer has accepted `opening`. A `lost` error is tried again. */
   dial(opening: Opening, signal: AbortSignal): Promise<Duplex>;
   /** The wire has stopped answering, so whatever lies beneath should check itself. */
@@ -45,15 +45,15 @@ export class DialedStream extends ResumableStream {
   /** Set while the peer has been out of reach for longer than the grace time. */
   outageSince: number | undefined;
 
-  private constructor(private readonly route: Route) {
+  private constructor(private readonly source: WireSource) {
     super();
-    this.heartbeat = route.heartbeat ?? DEFAULT_HEARTBEAT;
+    this.heartbeat = source.heartbeat ?? DEFAULT_HEARTBEAT;
     this.on('error', ignore);
   }
 
   /** Resolves once the peer has accepted the stream. */
-  static async open(route: Route): Promise<DialedStream> {
-    const stream = new DialedStream(route);
+  static async open(source: WireSource): Promise<DialedStream> {
+    const stream = new DialedStream(source);
     await stream.connect();
     stream.watch();
     return stream;
@@ -96,7 +96,7 @@ export class DialedStream extends ResumableStream {
     for (let failures = 0; !signal.aborted; failures++) {
       try {
         const opening = { token: this.token, resume: this.accepted, timeoutMs: this.heartbeat.timeoutMs };
-        const wire = await this.route.dial(opening, signal);
+        const wire = await this.source.dial(opening, signal);
         this.accepted = true;
         this.dialing = false;
         this.downSince = undefined;
@@ -129,7 +129,7 @@ export class DialedStream extends ResumableStream {
     const late = since !== undefined && time - since > (this.connected ? patienceMs(this.roundTripMs) : GRACE_MS);
     if (late === (this.outageSince !== undefined) || (!late && !this.connected)) return;
     this.outageSince = late ? since : undefined;
-    if (late && this.connected) this.route.suspect?.();
+    if (late && this.connected) this.source.suspect?.();
     this.emit('outage');
   }
 }

@@ -5,14 +5,17 @@ import { type Item, MAX_DEPTH } from './messages';
 import type { Arrival, Sink, Step } from './sink';
 import { PARTIAL_SUFFIX } from './walk';
 
-export interface Rules {
+export interface SinkOptions {
   overwrite: Overwrite;
   /** When the receiver asked for one thing by name, nothing else is taken. */
   only?: { name: string; recursive: boolean };
 }
 
 /** Why a path from the sender is refused, if it is. */
-export function objectionTo({ path, kind }: Pick<Item, 'path' | 'kind'>, only: Rules['only']): string | undefined {
+export function objectionTo(
+  { path, kind }: Pick<Item, 'path' | 'kind'>,
+  only: SinkOptions['only'],
+): string | undefined {
   const parts = path.split('/');
   if (parts.some((part) => part === '' || part === '.' || part === '..'))
     return 'its path is absolute or leaves the directory';
@@ -41,7 +44,7 @@ export class DirectorySink implements Sink {
 
   constructor(
     directory: string,
-    private readonly rules: Rules,
+    private readonly rules: SinkOptions,
   ) {
     try {
       mkdirSync(directory, { recursive: true });

@@ -6,7 +6,7 @@ import { Interrupt } from '../daemon/interrupt';
 import { attempt, causeOf, HawserError, Interrupted } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
 import { hasTerminal } from '../text/question';
-import { DirectorySink, type Rules } from './directory-sink';
+import { DirectorySink, type SinkOptions } from './directory-sink';
 import { Progress } from './progress';
 import { receiveFiles } from './receiver';
 import { sendFiles } from './sender';
@@ -101,7 +101,7 @@ export function sendTask(paths: readonly string[], { stdin, recursive = false }:
 export function receiveTask(
   directory: string | undefined,
   { stdout, overwrite }: TransferOptions,
-  only?: Rules['only'],
+  only?: SinkOptions['only'],
 ): Task {
   const piped = stdout === true || directory === '-';
   if (piped && (directory ?? '-') !== '-') throw new HawserError('give either a directory or --stdout', 'usage');

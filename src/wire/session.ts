@@ -13,7 +13,7 @@ const Text = v.pipe(v.string(), v.excludes('\0'));
 const Environment = v.record(v.pipe(Text, v.regex(/^[^=]+$/)), Text);
 
 /** How a keeper runs its program. */
-export const Conduct = v.object({
+export const KeeperSettings = v.object({
   ringBytes: v.optional(v.pipe(Count, v.minValue(RING_BYTES.min), v.maxValue(RING_BYTES.max)), 1024 * 1024),
   historyLines: v.optional(v.pipe(Count, v.maxValue(MAX_HISTORY_LINES)), 10_000),
   classifier: v.optional(v.picklist(CLASSIFIERS), 'simple'),
@@ -28,7 +28,7 @@ export const Conduct = v.object({
   onIdle: v.optional(Text),
   record: v.optional(Text),
 });
-export type Conduct = v.InferOutput<typeof Conduct>;
+export type KeeperSettings = v.InferOutput<typeof KeeperSettings>;
 
 /** What a client asks for. With neither `argv` nor `command`, the session is a login shell. */
 export const SessionRequest = v.object({
@@ -50,7 +50,7 @@ export const SessionRequest = v.object({
   /** The creator is about to attach, so output waits for it. */
   attaching: v.optional(v.boolean(), false),
   airgap: v.optional(v.object({ port: v.pipe(Count, v.maxValue(65_535)) })),
-  conduct: v.optional(Conduct, {}),
+  conduct: v.optional(KeeperSettings, {}),
 });
 export type SessionRequest = v.InferOutput<typeof SessionRequest>;
 

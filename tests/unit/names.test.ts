@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { destinationArguments, parseTarget } from '../../local/host/target';
+import { destinationArguments, parseTarget } from '../../local/core/target';
 import { judge, keysFor, knownHostsLine, lookupName } from '../../local/ssh/known-hosts';
 import { parseForward } from '../../src/forward/spec';
 import { supersedes } from '../../src/state/build';

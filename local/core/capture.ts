@@ -1,7 +1,7 @@
 import { HawserError } from '../../src/errors';
+import type { CallOptions, Host } from '../../src/host/host';
 import { readBytes } from '../../src/wire/frames';
 import * as keeper from '../../src/wire/keeper';
-import type { CallOptions, Host } from './host';
 import { openKeeper } from './sessions';
 
 const MAX_CAPTURE_BYTES = 500 * 1024 * 1024;

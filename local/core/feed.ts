@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import type * as v from 'valibot';
 import { deferred } from '../../src/clock';
 import { codeOf, HawserError } from '../../src/errors';
+import type { Host } from '../../src/host/host';
 import type { DialedStream } from '../../src/stream/dialer';
 import { numberAt, onFrames } from '../../src/wire/frames';
 import { validate } from '../../src/wire/json';
@@ -9,7 +10,6 @@ import * as keeper from '../../src/wire/keeper';
 import { keeperSocketName, SessionName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { decodeExit, decodeSize, PAINT_BYTES, type Size, TerminalFrame } from '../../src/wire/terminal';
-import type { Host } from './host';
 
 export type FeedRequest = Omit<v.InferInput<typeof keeper.attach.request>, 'token' | 'resume'>;
 
@@ -27,18 +27,18 @@ export interface FeedEvents {
 export type Ending = { kind: 'exit'; code: number } | { kind: 'displaced' } | { kind: 'closed' };
 
 /** Asks the supervisor, on this connection, to find or create a session and to lead on to its keeper. */
-export type Door = (wire: Duplex) => Promise<supervisor.Found>;
+export type EnterCall = (wire: Duplex) => Promise<supervisor.Found>;
 
-/** Opens a stream to a session's keeper. With a `door`, the id is needed only once that has answered. */
+/** Opens a stream to a session's keeper. With an `enterCall`, the id is needed only once that has answered. */
 export function attachStream(
   host: Host,
   id: () => string,
   request: FeedRequest,
-  door?: Door,
+  enterCall?: EnterCall,
 ): Promise<[DialedStream, v.InferOutput<typeof keeper.attach.reply>]> {
   return host.stream(keeper.attach, {
     socket: () => keeperSocketName(id()),
-    door,
+    enterCall,
     args: (opening) => ({ ...request, ...opening }),
     whenGone: () => host.ask(supervisor.find, { session: { id: id() } }, { mode: host.resumeMode }),
   });
@@ -55,7 +55,7 @@ export class Feed {
 
   constructor(
     private readonly host: Host,
-    private readonly door: Door,
+    private readonly enterCall: EnterCall,
     private readonly request: () => FeedRequest,
     private readonly events: FeedEvents,
   ) {}
@@ -92,7 +92,7 @@ export class Feed {
   }
 
   private async enter(wire: Duplex): Promise<supervisor.Found> {
-    this.session = await this.door(wire);
+    this.session = await this.enterCall(wire);
     return this.session;
   }
 

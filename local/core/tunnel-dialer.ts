@@ -3,13 +3,14 @@ import { sleep } from '../../src/clock';
 import { launch } from '../../src/daemon/launch';
 import { connectSocket } from '../../src/daemon/sockets';
 import { attempt, codeOf, HawserError, ignore } from '../../src/errors';
+import type { DialMode } from '../../src/host/dial-mode';
+import type { Dialer, DialOptions } from '../../src/host/host';
 import { ownBuild } from '../../src/state/build';
 import type { Places } from '../../src/state/paths';
 import { call, callOnce, type Operation } from '../../src/wire/calls';
 import { parseJson } from '../../src/wire/json';
 import * as protocol from '../tunnel/protocol';
 import { readNote } from '../tunnel/registry';
-import type { Dialer, DialOptions } from './host';
 import type { Presenter } from './presenter';
 
 /** Reaches a host through its tunnel, which it starts if there is none. */
@@ -63,7 +64,7 @@ export class TunnelDialer implements Dialer {
     return callOnce(await connectSocket(this.path), op, args);
   }
 
-  private async reachTunnel(mode: protocol.DialMode): Promise<Duplex> {
+  private async reachTunnel(mode: DialMode): Promise<Duplex> {
     const { name } = this.spec;
     try {
       return await connectSocket(this.path);

@@ -1,17 +1,17 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { sleep } from '../../src/clock';
-import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
-import { connectEndpoint, listenEndpoint } from '../../src/forward/endpoints';
-import { describeForward, type Endpoint, type Forward } from '../../src/forward/spec';
-import { expandHome } from '../../src/state/paths';
-import type { DialedStream } from '../../src/stream/dialer';
-import { Mux } from '../../src/stream/mux';
-import { closed, splice } from '../../src/stream/splice';
-import { call, callOnce, serve, streamRoute } from '../../src/wire/calls';
-import * as courier from '../../src/wire/courier';
-import * as supervisor from '../../src/wire/supervisor';
+import { sleep } from '../clock';
+import { causeOf, codeOf, HawserError, ignore } from '../errors';
 import type { Host } from '../host/host';
+import { expandHome } from '../state/paths';
+import type { DialedStream } from '../stream/dialer';
+import { Mux } from '../stream/mux';
+import { closed, splice } from '../stream/splice';
+import { call, callOnce, serve, streamRoute } from '../wire/calls';
+import * as courier from '../wire/courier';
+import * as supervisor from '../wire/supervisor';
+import { connectEndpoint, listenEndpoint } from './endpoints';
+import { describeForward, type Endpoint, type Forward } from './spec';
 
 const RELISTEN_MS = 1000;
 

@@ -1,7 +1,7 @@
 // Each `lf` and `rf` command leaves a note while it runs, so that `~#` in any client can list it.
 import { join } from 'node:path';
 import * as v from 'valibot';
-import { isRunning } from '../../src/daemon/sockets';
+import { isRunning } from '../../src/daemon/pids';
 import { attempt } from '../../src/errors';
 import { namesIn, readJson, remove, writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';

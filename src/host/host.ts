@@ -1,12 +1,12 @@
 import type { Duplex } from 'node:stream';
-import { backoffMs, now, sleep, within } from '../../src/clock';
-import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
-import { codeOf, HawserError, ignore } from '../../src/errors';
-import { DialedStream, type Heartbeat } from '../../src/stream/dialer';
-import { call, type Operation } from '../../src/wire/calls';
-import type { Opening } from '../../src/wire/streams';
-import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
-import type { DialMode } from '../tunnel/protocol';
+import { backoffMs, now, sleep, within } from '../clock';
+import { SOCKET_CHECK_MS } from '../daemon/sockets';
+import { codeOf, HawserError, ignore } from '../errors';
+import { DialedStream, type Heartbeat } from '../stream/dialer';
+import { call, type Operation } from '../wire/calls';
+import type { Opening } from '../wire/streams';
+import { SUPERVISOR_SOCKET } from '../wire/supervisor';
+import type { DialMode } from './dial-mode';
 
 const MAX_RETRIES = 20;
 
@@ -35,7 +35,7 @@ export interface CallOptions {
 export interface StreamOptions<Args> {
   socket: string | (() => string);
   /** A call to the supervisor that hands the connection on to that socket. The first wire then goes this way. */
-  door?(wire: Duplex): Promise<unknown>;
+  enterCall?(wire: Duplex): Promise<unknown>;
   /** The request, given the part that opens or resumes the stream. */
   args(opening: Opening): Args;
   /** Called when nothing listens at the socket, to put that right or to throw. */
@@ -95,12 +95,12 @@ export class Host {
   /** Opens a resumable stream. Also gives the answer to its first request. */
   async stream<Args, Request, Result>(
     op: Operation<Args, Request, Result>,
-    { socket, door, args, whenGone }: StreamOptions<NoInfer<Args>>,
+    { socket, enterCall, args, whenGone }: StreamOptions<NoInfer<Args>>,
   ): Promise<[DialedStream, Result]> {
     const replies: Result[] = [];
     let goneSince: number | undefined;
     const connect = async (opening: Opening, signal: AbortSignal): Promise<Duplex> => {
-      const through = opening.resume ? undefined : door;
+      const through = opening.resume ? undefined : enterCall;
       const name = through ? SUPERVISOR_SOCKET : typeof socket === 'string' ? socket : socket();
       const wire = await this.dialer.dial(name, {
         mode: opening.resume ? this.resumeMode : this.firstMode,

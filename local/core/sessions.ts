@@ -1,11 +1,11 @@
 // Finding sessions on a host, with errors that say what to do next.
 import { codeOf, HawserError } from '../../src/errors';
+import type { CallOptions, Host } from '../../src/host/host';
 import { quote } from '../../src/text/quote';
 import { call, type Operation } from '../../src/wire/calls';
 import { keeperSocketName, type SessionStatus } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
-import type { Door } from './feed';
-import type { CallOptions, Host } from './host';
+import type { EnterCall } from './feed';
 import { LocalDialer } from './local-dialer';
 import { spell } from './target';
 
@@ -60,12 +60,12 @@ export async function sessionStatus(host: Host, name: string | undefined): Promi
   return (await meant(host, name))((session) => host.ask(supervisor.status, { session }));
 }
 
-export async function doorByName(host: Host, name: string | undefined, enter: supervisor.Entry): Promise<Door> {
+export async function enterByName(host: Host, name: string | undefined, enter: supervisor.Entry): Promise<EnterCall> {
   const about = await meant(host, name);
   return (wire) => about((session) => call(wire, supervisor.find, { session, enter }));
 }
 
-export function doorById(id: string, enter: supervisor.Entry): Door {
+export function enterById(id: string, enter: supervisor.Entry): EnterCall {
   return (wire) => call(wire, supervisor.find, { session: { id }, enter });
 }
 

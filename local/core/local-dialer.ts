@@ -3,10 +3,10 @@ import type { Duplex } from 'node:stream';
 import { connectSocket } from '../../src/daemon/sockets';
 import { ensureSupervisor, identify } from '../../src/daemon/supervisor';
 import { ignore } from '../../src/errors';
+import type { Dialer } from '../../src/host/host';
 import { namesIn } from '../../src/state/files';
 import { Places } from '../../src/state/paths';
 import { type Identity, SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
-import type { Dialer } from './host';
 
 /** The host `local`: the same system without the tunnel. */
 export class LocalDialer implements Dialer {
