@@ -10,7 +10,8 @@ import { formatRoundTrip } from '../../src/text/units';
 import { callOnce } from '../../src/wire/calls';
 import * as supervisor from '../../src/wire/supervisor';
 import { type Flags, Laptop } from '../core/laptop';
-import { destinationArguments, LOCAL, parseHost, splitHost } from '../core/target';
+import { LOCAL, parseHost } from '../core/target';
+import { destinationArguments, splitHost } from '../ssh/destination';
 import * as tunnel from '../tunnel/protocol';
 import { noteConnected, readNote, runningTunnels, tunnelStatus, updateNote } from '../tunnel/registry';
 

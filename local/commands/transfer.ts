@@ -8,7 +8,8 @@ import * as courier from '../../src/wire/courier';
 import * as supervisor from '../../src/wire/supervisor';
 import { type Flags, Laptop } from '../core/laptop';
 import { findSession, isEmpty } from '../core/sessions';
-import { parseTarget, spell, splitHost } from '../core/target';
+import { parseTarget, spell } from '../core/target';
+import { splitHost } from '../ssh/destination';
 
 const POLL_MS = 200;
 const HOST_MS = 1500;

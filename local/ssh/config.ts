@@ -4,8 +4,7 @@ import { homedir, hostname, userInfo } from 'node:os';
 import { lastLine, run, which } from '../../src/daemon/run';
 import { attempt, HawserError } from '../../src/errors';
 import { type Forward, parseForward } from '../../src/forward/spec';
-import { destinationArguments } from '../core/target';
-import type { TunnelSpec } from '../tunnel/protocol';
+import { destinationArguments, type LoginSpec } from './destination';
 
 const MAX_JUMPS = 16;
 const LOGIN_MATCH_MS = 60_000;
@@ -116,7 +115,7 @@ export class SshConfig {
   }
 }
 
-export function configArguments({ sshConfig }: Pick<TunnelSpec, 'sshConfig'>): string[] {
+export function configArguments({ sshConfig }: Pick<LoginSpec, 'sshConfig'>): string[] {
   return sshConfig ? ['-F', sshConfig] : [];
 }
 
@@ -143,7 +142,7 @@ async function resolveOne(destination: string, options: string[]): Promise<SshCo
 
 /** The machines to log in to, from the first jump host to the destination. As in ssh, -o applies to the last only. */
 export async function resolveRoute(
-  spec: Pick<TunnelSpec, 'destination' | 'sshOptions' | 'sshConfig'>,
+  spec: Pick<LoginSpec, 'destination' | 'sshOptions' | 'sshConfig'>,
 ): Promise<SshConfig[]> {
   const route = [await resolveOne(spec.destination, [...configArguments(spec), ...optionArguments(spec.sshOptions)])];
   for (let jumps = route[0]?.list('proxyjump') ?? []; jumps.length > 0; jumps = route[0]?.list('proxyjump') ?? []) {

@@ -1,5 +1,13 @@
 import type { Duplex } from 'node:stream';
-import type { Question, TunnelEvent } from '../tunnel/protocol';
+
+export interface Question {
+  text: string;
+  secret: boolean;
+}
+
+/** What a login has to say. A `notice` is for everyone, and a `step` for `-v`. */
+export type LoginEvent =
+  { kind: 'notice' | 'step'; text: string } | { kind: 'progress'; text: string; done: number; total: number };
 
 /** One try at reaching a host, as the code that makes it sees it. */
 export interface Attempt {
@@ -15,7 +23,7 @@ export interface Attempt {
   reached(): void;
   /** With `remember`, the answer is given again on later attempts until it proves wrong. */
   ask(question: Question, remember?: boolean): Promise<string>;
-  tell(event: TunnelEvent): void;
+  tell(event: LoginEvent): void;
 }
 
 /** A remote /bin/sh. */

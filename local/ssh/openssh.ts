@@ -10,10 +10,9 @@ import { writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import { quoteAll } from '../../src/text/quote';
 import { nextEvent } from '../../src/wire/frames';
-import { destinationArguments } from '../core/target';
-import type { TunnelSpec } from '../tunnel/protocol';
 import { configArguments, optionArguments, type SshConfig } from './config';
 import { type Attempt, type Connection, SHELL_COMMAND, type Shell } from './connection';
+import { destinationArguments, type LoginSpec } from './destination';
 import { ChildStream } from './wires';
 
 const LOGIN_MS = 60_000;
@@ -41,7 +40,7 @@ export function hasControlMaster(config: SshConfig): boolean {
 }
 
 /** A ProxyCommand that leads through the SOCKS proxy and then each jump host to the machine after them. */
-function proxyCommand(jumps: readonly SshConfig[], spec: TunnelSpec): string {
+function proxyCommand(jumps: readonly SshConfig[], spec: LoginSpec): string {
   const escaped = (command: string): string => command.replaceAll('%', '%%');
   const last = jumps.at(-1);
   if (!last) return `${escaped(ownCommand('proxy-command'))} %h %p`;
@@ -49,7 +48,7 @@ function proxyCommand(jumps: readonly SshConfig[], spec: TunnelSpec): string {
   return `${escaped(quoteAll(inner))} -W '[%h]:%p' ${escaped(quoteAll(destinationArguments(last.destination)))}`;
 }
 
-export function opensshArguments(route: readonly SshConfig[], spec: TunnelSpec, extra: string[] = []): string[] {
+export function opensshArguments(route: readonly SshConfig[], spec: LoginSpec, extra: string[] = []): string[] {
   const config = route.at(-1);
   const options = [
     ...extra,
@@ -102,7 +101,7 @@ export class OpensshConnection implements Connection {
 
   constructor(
     private readonly route: readonly SshConfig[],
-    private readonly spec: TunnelSpec,
+    private readonly spec: LoginSpec,
     private readonly places: Places,
     private readonly tunnelSocket: string,
   ) {}

@@ -1,7 +1,7 @@
 import type { Places } from '../../src/state/paths';
-import type { TunnelSpec } from '../tunnel/protocol';
 import type { SshConfig } from './config';
 import type { Attempt, Connection } from './connection';
+import type { LoginSpec } from './destination';
 import { BeyondSsh2 } from './login';
 import { needBeyondSsh2, TRUST_OPTIONS } from './needs';
 import { OpensshConnection } from './openssh';
@@ -13,7 +13,7 @@ export class Transport {
   private learnedNeed: string | undefined;
 
   constructor(
-    private readonly spec: TunnelSpec,
+    private readonly spec: LoginSpec,
     private readonly places: Places,
     private readonly tunnelSocket: string,
   ) {}

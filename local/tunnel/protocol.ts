@@ -24,13 +24,12 @@ export const TunnelSpec = v.object({
 });
 export type TunnelSpec = v.InferOutput<typeof TunnelSpec>;
 
-export const Question = v.object({ text: v.string(), secret: v.boolean() });
-export type Question = v.InferOutput<typeof Question>;
+export type { Question } from '../ssh/connection';
 
 export const TunnelEvent = v.variant('kind', [
   /** Lets a client start the same tunnel again if this one dies. */
   v.object({ kind: v.literal('spec'), spec: TunnelSpec }),
-  v.object({ kind: v.literal('question'), id: Count, ...Question.entries }),
+  v.object({ kind: v.literal('question'), id: Count, text: v.string(), secret: v.boolean() }),
   v.object({ kind: v.literal('withdrawn'), id: Count }),
   v.object({ kind: v.literal('notice'), text: v.string() }),
   v.object({ kind: v.literal('step'), text: v.string() }),

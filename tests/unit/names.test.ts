@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { destinationArguments, parseTarget } from '../../local/core/target';
+import { parseTarget } from '../../local/core/target';
+import { destinationArguments } from '../../local/ssh/destination';
 import { judge, keysFor, knownHostsLine, lookupName } from '../../local/ssh/known-hosts';
 import { parseForward } from '../../src/forward/spec';
 import { supersedes } from '../../src/state/build';
