@@ -1,4 +1,6 @@
 import type { Duplex } from 'node:stream';
+import type { SshConfig } from './config';
+import type { Variables } from './sent-variables';
 
 export interface Question {
   text: string;
@@ -39,6 +41,8 @@ export interface Connection {
   /** Whether it can start another shell without logging in again. */
   readonly reusable: boolean;
   shell(attempt: Attempt): Promise<Shell>;
+  /** Runs a command on a new channel of this login, as `ssh HOST COMMAND` run with `callerEnv` would. Never logs in. */
+  exec(command: string, config: SshConfig, callerEnv: Variables): Promise<Shell>;
   /** A channel to a Unix socket on the host, where transport and server can do that. */
   socket?(path: string): Promise<Duplex>;
   /** Grows with every byte from the host. */

@@ -6,13 +6,15 @@ import { within } from '../../src/clock';
 import { ownCommand } from '../../src/daemon/own-command';
 import { lastLine } from '../../src/daemon/run';
 import { HawserError } from '../../src/errors';
-import { writeWhole } from '../../src/state/files';
+import { remove, writeWhole } from '../../src/state/files';
+import { randomId } from '../../src/state/ids';
 import type { Places } from '../../src/state/paths';
 import { quoteAll } from '../../src/text/quote';
 import { nextEvent } from '../../src/wire/frames';
 import { configArguments, optionArguments, type SshConfig } from './config';
 import { type Attempt, type Connection, SHELL_COMMAND, type Shell } from './connection';
 import { destinationArguments, type LoginSpec } from './destination';
+import type { Variables } from './sent-variables';
 import { ChildStream } from './wires';
 
 const LOGIN_MS = 60_000;
@@ -48,7 +50,12 @@ function proxyCommand(jumps: readonly SshConfig[], spec: LoginSpec): string {
   return `${escaped(quoteAll(inner))} -W '[%h]:%p' ${escaped(quoteAll(destinationArguments(last.destination)))}`;
 }
 
-export function opensshArguments(route: readonly SshConfig[], spec: LoginSpec, extra: string[] = []): string[] {
+export function opensshArguments(
+  route: readonly SshConfig[],
+  spec: LoginSpec,
+  extra: string[] = [],
+  command = SHELL_COMMAND,
+): string[] {
   const config = route.at(-1);
   const options = [
     ...extra,
@@ -68,7 +75,7 @@ export function opensshArguments(route: readonly SshConfig[], spec: LoginSpec, e
     ...configArguments(spec),
     ...optionArguments(options),
     ...destinationArguments(spec.destination),
-    SHELL_COMMAND,
+    command,
   ];
 }
 
@@ -94,10 +101,16 @@ function failureOf(stderr: string, host: string): HawserError {
     : new HawserError(`cannot reach ${host}: ${detail}`, 'unreachable');
 }
 
+function controlPathOption(path: string): string {
+  return `ControlPath="${path.replaceAll('%', '%%').replace(/["\\]/g, '\\$&')}"`;
+}
+
 export class OpensshConnection implements Connection {
   readonly transport = 'openssh';
   readonly reusable = false;
   private child: ChildStream | undefined;
+  /** Unless it rides the user's ControlMaster, the login is a master itself, so that `exec` can open channels on it. */
+  private ownMaster: string | undefined;
 
   constructor(
     private readonly route: readonly SshConfig[],
@@ -115,13 +128,14 @@ export class OpensshConnection implements Connection {
     attempt.expect('ssh', LOGIN_MS);
     const timeout = `ConnectTimeout=${Math.ceil(attempt.reachMs / 1000)}`;
     const config = this.route.at(-1);
-    let child = this.start([timeout], attempt);
+    const shared = config !== undefined && hasControlMaster(config);
+    let child = this.start([timeout, ...(shared ? [] : this.becomeMaster())], attempt);
     const speaks = (): Promise<true> => nextEvent(child, 'readable').then(() => true);
-    if (config && hasControlMaster(config) && !(await within(MASTER_MS, speaks()))) {
+    if (shared && !(await within(MASTER_MS, speaks()))) {
       attempt.signal.throwIfAborted();
       child.destroy();
       attempt.tell({ kind: 'step', text: 'the ControlMaster does not answer; logging in without it' });
-      child = this.start([timeout, 'ControlPath=none'], attempt);
+      child = this.start([timeout, ...this.becomeMaster()], attempt);
     }
     await speaks();
     attempt.reached();
@@ -132,8 +146,27 @@ export class OpensshConnection implements Connection {
     return { stream: child, failure };
   }
 
+  async exec(command: string, config: SshConfig, callerEnv: Variables): Promise<Shell> {
+    const master = this.ownMaster ?? config.path(config.get('controlpath') ?? '');
+    // When a master refuses a channel, ssh goes on to log in by itself. The proxy command stops that.
+    const options = [controlPathOption(master), 'ProxyCommand=false', 'BatchMode=yes'];
+    const child = new ChildStream('ssh', opensshArguments(this.route, this.spec, options, command), callerEnv);
+    const failure = async (): Promise<Error | undefined> =>
+      (await child.ending()) === 255
+        ? new HawserError('the SSH server refuses another channel', 'unreachable')
+        : new HawserError(lastLine(child.stderr), 'shell');
+    return { stream: child, failure };
+  }
+
   close(): void {
     this.child?.destroy();
+    if (this.ownMaster) remove(this.ownMaster);
+  }
+
+  private becomeMaster(): string[] {
+    // ssh first binds a name that is 17 bytes longer, so this one is short.
+    this.ownMaster = this.places.socket(`m${randomId(3)}.sock`);
+    return ['ControlMaster=yes', 'ControlPersist=no', controlPathOption(this.ownMaster)];
   }
 
   private start(options: string[], attempt: Attempt): ChildStream {

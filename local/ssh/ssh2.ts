@@ -10,6 +10,7 @@ import { type Attempt, type Connection, SHELL_COMMAND, type Shell } from './conn
 import { HostKeys } from './host-keys';
 import { identitiesFor } from './identities';
 import { BeyondSsh2, Login } from './login';
+import { sentVariables, type Variables } from './sent-variables';
 import { Channel, protocolOf } from './ssh2-channel';
 import { ChildStream, firstWire } from './wires';
 
@@ -202,10 +203,18 @@ class Ssh2Connection implements Connection {
     }
   }
 
-  async shell(): Promise<Shell> {
+  shell(): Promise<Shell> {
+    return this.run(SHELL_COMMAND, {});
+  }
+
+  exec(command: string, config: SshConfig, callerEnv: Variables): Promise<Shell> {
+    return this.run(command, sentVariables(config, callerEnv));
+  }
+
+  private async run(command: string, env: Variables): Promise<Shell> {
     let stderr = '';
     const stream = await this.open((client, done) =>
-      client.exec(SHELL_COMMAND, (error, channel) => {
+      client.exec(command, { env }, (error, channel) => {
         channel?.stderr.setEncoding('utf8').on('data', (text: string) => {
           stderr = (stderr + text).slice(-4096);
         });

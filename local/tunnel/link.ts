@@ -41,6 +41,8 @@ export class Link {
   private last: RunningAttempt | undefined;
   readonly waiters = new Waiters();
   attempt: RunningAttempt | undefined;
+  /** A login beside a connection that works. */
+  renewal: RunningAttempt | undefined;
   carrier: Carrier | undefined;
   failure: unknown;
   agent = process.env.SSH_AUTH_SOCK;
@@ -95,7 +97,24 @@ export class Link {
     this.hurry();
   }
 
+  /** Changes over to a new login, if one can be had without troubling anyone. Otherwise the old one stays. */
+  async renew(): Promise<boolean> {
+    if (this.renewal || this.state !== 'connected' || this.last?.neededPerson) return false;
+    this.renewal = new RunningAttempt({
+      agent: this.agent,
+      reachMs: reachMs(undefined, 0),
+      secrets: this.secrets,
+      ask: (question) => Promise.reject(new NobodyToAsk(question)),
+      tell: ignore,
+    });
+    const carrier = await this.renewal.run((running) => this.establish(running, undefined)).catch(() => undefined);
+    this.renewal = undefined;
+    if (carrier) this.adopt(carrier);
+    return carrier !== undefined;
+  }
+
   close(): void {
+    this.renewal?.fail(new HawserError('the tunnel stops', 'superseded'));
     this.halted = 'idle';
     this.attempt?.fail(new HawserError('the tunnel stops', 'superseded'));
     this.drop('the tunnel stops');

@@ -138,7 +138,7 @@ export class Tunnel {
   }
 
   private async askForSsh(text: string, hint: string | undefined): Promise<string> {
-    const { attempt } = this.link;
+    const attempt = this.link.attempt ?? this.link.renewal;
     if (!attempt) throw new HawserError('no login is under way');
     if (hint === 'none') {
       attempt.tell({ kind: 'notice', text });
