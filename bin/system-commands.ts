@@ -1,4 +1,4 @@
-import { Argument, Option } from 'commander';
+import { Argument } from 'commander';
 import type { Definition } from './define';
 import { jsonOption, sshOptions } from './options';
 import { duration } from './values';
@@ -67,10 +67,10 @@ export const SYSTEM_COMMANDS: Definition[] = [
     options: [
       (command) =>
         command
-          .addOption(
-            new Option('--older-than <TIME>', 'only what has been left so long')
-              .argParser(duration)
-              .default(86_400_000, '24h'),
+          .option(
+            '--older-than <TIME>',
+            'only what has been left so long (default: 1h for sessions, else 24h)',
+            duration,
           )
           .option('--force', 'remove them'),
       jsonOption,

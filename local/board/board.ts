@@ -125,7 +125,12 @@ export class Board {
     const { id, rows, alive } = selected.session;
     this.previewing = true;
     const signal = AbortSignal.timeout(3000);
-    const text = await captureText(selected.host, id, { lines: rows }, { mode: 'passive', signal }).catch(() => '');
+    const text = await captureText(
+      selected.host,
+      id,
+      { lines: rows, preview: true },
+      { mode: 'passive', signal },
+    ).catch(() => '');
     this.previewing = false;
     this.preview = { id, lines: text.trimEnd().split('\n'), final: !alive };
     this.draw();
@@ -141,13 +146,14 @@ export class Board {
     const room = Math.max(1, Math.floor(rows / 2) - 2);
     const first = Math.max(0, index - room + 1);
     const text = (line: string): string => fit(printable(line), cols - 1);
+    const problems = [...this.surveys.values()].flatMap(({ problem }) => problem ?? []);
     const list = [
       styled(`  ${header}`, '1'),
       ...lines
         .slice(first, first + room)
         .map((line, at) => (first + at === index ? styled(pad(`> ${line}`, cols - 1), '7') : `  ${line}`)),
-      ...(entries.length === 0 ? ['  no sessions'] : []),
-      ...[...this.surveys.values()].flatMap(({ problem }) => (problem ? [styled(text(`  ${problem}`), '31')] : [])),
+      ...(entries.length + problems.length === 0 ? ['  no sessions'] : []),
+      ...problems.map((problem) => styled(text(`  ${problem}`), '31')),
       styled(text(`── Enter attaches, j/k or arrows move, q leaves ${'─'.repeat(cols)}`.slice(0, cols - 1)), '2'),
     ];
     const shown =

@@ -1,10 +1,16 @@
 import type { Host } from '../../src/host/host';
 import { say } from '../../src/text/printable';
+import { quote } from '../../src/text/quote';
 import { plural } from '../../src/text/units';
 import type { Laptop } from '../core/laptop';
-import { AS_TERMINAL, enterById } from '../core/sessions';
+import { enterById } from '../core/sessions';
 import { spell } from '../core/target';
 import { type Attaching, Client } from './client';
+
+function commandToReturn(target: string, { proxyAllow }: Attaching): string {
+  if (!proxyAllow) return `hawser attach ${target}`;
+  return [`hawser airgap ${target}`, ...proxyAllow.map((allowed) => `--allow ${quote(allowed)}`)].join(' ');
+}
 
 /** Attaches this terminal until the session ends or the user leaves. Returns the exit code. */
 export async function attachTerminal(laptop: Laptop, host: Host, session: Attaching): Promise<number> {
@@ -17,7 +23,7 @@ export async function attachTerminal(laptop: Laptop, host: Host, session: Attach
     if ('unsentKeys' in parting && parting.unsentKeys > 0) say(`${plural(parting.unsentKeys, 'held key')} not sent`);
     if (parting.kind !== 'suspended') {
       say(
-        `${parting.kind === 'displaced' ? 'another client took over' : 'detached from'} ${target}; to return: hawser attach ${target}`,
+        `${parting.kind === 'displaced' ? 'another client took over' : 'detached from'} ${target}; to return: ${commandToReturn(target, session)}`,
       );
       return 0;
     }
@@ -25,7 +31,7 @@ export async function attachTerminal(laptop: Laptop, host: Host, session: Attach
     process.kill(0, 'SIGTSTP');
     attaching = {
       ...session,
-      enterCall: enterById(client.found.id, AS_TERMINAL),
+      enterCall: enterById(client.found.id),
       returning: client.found,
       force: false,
     };

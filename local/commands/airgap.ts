@@ -1,15 +1,15 @@
-import { readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { relative, resolve } from 'node:path';
 import { causeOf, HawserError } from '../../src/errors';
 import { Forwarder } from '../../src/forward/forwarder';
+import { readUpTo } from '../../src/state/files';
 import { expandHome } from '../../src/state/paths';
 import { say } from '../../src/text/printable';
 import { formatBytes } from '../../src/text/units';
 import { MAX_PLACED_BYTES } from '../../src/wire/courier';
 import { Laptop } from '../core/laptop';
 import { parseTarget } from '../core/target';
-import { parseAllowance } from '../services/addresses';
+import { coversLoopback, parseAllowance } from '../services/addresses';
 import { checkOpening, type NewFlags, openSession } from './new';
 
 export interface AirgapFlags extends NewFlags {
@@ -24,9 +24,9 @@ function readCredentials(given: string): { path: string; content: Buffer } {
   if (path.startsWith('../'))
     throw new HawserError(`${given} is not under your home directory, so it has no same place on the host`, 'usage');
   try {
-    if (statSync(absolute).size > MAX_PLACED_BYTES)
-      throw new Error(`it is over ${formatBytes(MAX_PLACED_BYTES)}; use hawser send`);
-    return { path: `./${path}`, content: readFileSync(absolute) };
+    const content = readUpTo(absolute, MAX_PLACED_BYTES);
+    if (!content) throw new Error(`it is over ${formatBytes(MAX_PLACED_BYTES)}; use hawser send`);
+    return { path: `./${path}`, content };
   } catch (error) {
     throw new HawserError(`cannot copy ${given}: ${causeOf(error)}`);
   }
@@ -35,7 +35,7 @@ function readCredentials(given: string): { path: string; content: Buffer } {
 export async function airgap(text: string, argv: string[], flags: AirgapFlags): Promise<number> {
   const { allow = [], setup = [], port = 0 } = flags;
   const target = parseTarget(text);
-  allow.forEach(parseAllowance);
+  const loopback = allow.map(parseAllowance).some(coversLoopback);
   const files = setup.map(readCredentials);
   const laptop = await Laptop.load(flags);
   checkOpening(target, argv, flags);
@@ -49,5 +49,5 @@ export async function airgap(text: string, argv: string[], flags: AirgapFlags): 
     await forwarder.close();
   }
   if (flags.detach) say('the session has internet only while hawser airgap is attached to it');
-  return openSession(laptop, target, argv, flags, { reuse: true, airgap: { port, allow } });
+  return openSession(laptop, target, argv, flags, { reuse: true, airgap: { port, allow, loopback } });
 }

@@ -1,9 +1,10 @@
 import type { Host } from '../../src/host/host';
 import { attachTerminal } from '../client/attach';
 import { requireTerminal } from '../client/terminal';
+import type { EnterCall } from '../core/feed';
 import { type Flags, Laptop } from '../core/laptop';
-import { AS_TERMINAL, enterByName, listSessions } from '../core/sessions';
-import { parseTarget } from '../core/target';
+import { enterByName, listSessions } from '../core/sessions';
+import { parseTarget, spell } from '../core/target';
 
 export interface AttachFlags extends Flags {
   create?: boolean;
@@ -17,7 +18,14 @@ export async function attachByName(
   wanted: string | undefined,
   { force, readOnly }: AttachFlags,
 ): Promise<number> {
-  return attachTerminal(laptop, host, { enterCall: await enterByName(host, wanted, AS_TERMINAL), force, readOnly });
+  const find = await enterByName(host, wanted);
+  const enterCall: EnterCall = async (wire, enter) => {
+    const found = await find(wire, enter);
+    if (found.airgap && !found.ended && !readOnly)
+      found.warnings.push(`this session gets its internet only with: hawser airgap ${spell(host.name, found.name)}`);
+    return found;
+  };
+  return attachTerminal(laptop, host, { enterCall, force, readOnly });
 }
 
 export async function attach(text: string, flags: AttachFlags): Promise<number> {

@@ -4,13 +4,19 @@ import * as supervisor from '../../src/wire/supervisor';
 import { type Flags, Laptop } from '../core/laptop';
 import { LOCAL, parseHost } from '../core/target';
 
+const HOUR_MS = 3_600_000;
+
 export async function clean(
   name: string | undefined,
-  flags: Flags & { olderThan: number; force?: boolean; json?: boolean },
+  flags: Flags & { olderThan?: number; force?: boolean; json?: boolean },
 ): Promise<number> {
   const host = (await Laptop.load(flags)).host(parseHost(name ?? LOCAL));
   const force = flags.force === true;
-  const { leftovers } = await host.ask(supervisor.clean, { olderThanMs: flags.olderThan, force });
+  const { leftovers } = await host.ask(supervisor.clean, {
+    olderThanMs: flags.olderThan ?? 24 * HOUR_MS,
+    endedMs: flags.olderThan ?? HOUR_MS,
+    force,
+  });
   if (flags.json) {
     printJson(leftovers.map((leftover) => ({ host: host.name, ...leftover, removed: force })));
     return 0;

@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type * as v from 'valibot';
+import { Interrupt } from '../../src/daemon/interrupt';
 import { attempt, codeOf, HawserError } from '../../src/errors';
 import type { Host } from '../../src/host/host';
 import { randomId } from '../../src/state/ids';
@@ -12,9 +13,9 @@ import type { SessionRequest } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { DEFAULT_SIZE } from '../../src/wire/terminal';
 import { requireTerminal, terminalSize } from '../client/terminal';
+import { describeEnding } from '../core/endings';
 import type { EnterCall } from '../core/feed';
 import { type Flags, Laptop } from '../core/laptop';
-import { AS_TERMINAL } from '../core/sessions';
 import { parseTarget, spell, type Target } from '../core/target';
 
 export interface NewFlags extends Flags {
@@ -38,8 +39,10 @@ export interface Opening {
   reuse: boolean;
   force?: boolean;
   readOnly?: boolean;
-  airgap?: { port: number; allow: string[] };
+  airgap?: { port: number; allow: string[]; loopback: boolean };
 }
+
+const OVERLAID_LINES = 3;
 
 const TERMINAL_VARIABLES = /^(TERM|COLORTERM|TERM_PROGRAM|TERM_PROGRAM_VERSION|LANG|LC_[A-Z]+)$/;
 
@@ -116,7 +119,7 @@ export async function openSession(
   const session = {
     ...sessionRequest(laptop, host, target.name, argv, flags),
     attaching: !flags.detach && !readOnly,
-    airgap: airgap && { port: airgap.port },
+    airgap: airgap && { port: airgap.port, loopback: airgap.loopback },
   };
   const explain = (error: Error): never => {
     if (codeOf(error) === 'name-taken') {
@@ -129,15 +132,29 @@ export async function openSession(
       : error;
   };
   if (flags.detach) {
-    const { name, warnings } = await host.ask(supervisor.create, { session, reuse }).catch(explain);
-    for (const warning of warnings) say(warning);
-    process.stdout.write(`${host.name}:${name}\n`);
+    const create = (spareEnded: boolean): Promise<supervisor.Found> =>
+      host.ask(supervisor.create, { session, reuse, spareEnded }).catch(explain);
+    let found = await create(true);
+    if (found.ended && !found.seen) for (const line of await describeEnding(host, found)) say(line);
+    if (found.ended) found = await create(false);
+    for (const warning of found.warnings) say(warning);
+    process.stdout.write(`${host.name}:${found.name}\n`);
     return 0;
   }
   const { attachTerminal } = await import('../client/attach');
-  const enterCall: EnterCall = (wire) =>
-    call(wire, supervisor.create, { session, reuse, enter: AS_TERMINAL }).catch(explain);
-  return attachTerminal(laptop, host, { enterCall, force, readOnly, proxyAllow: airgap?.allow });
+  const earlier: { found?: supervisor.Found; notes: string[] } = { notes: [] };
+  const enterCall: EnterCall = async (wire, enter) => {
+    const spareEnded = earlier.found === undefined;
+    const found = await call(wire, supervisor.create, { session, reuse, spareEnded, enter }).catch(explain);
+    if (found.ended) earlier.found = found;
+    return { ...found, warnings: [...earlier.notes, ...found.warnings] };
+  };
+  const attaching = { enterCall, force, readOnly, proxyAllow: airgap?.allow };
+  const code = await attachTerminal(laptop, host, attaching);
+  if (!earlier.found || Interrupt.caughtCode !== undefined) return code;
+  // That showed the whole ending. The new session pushes it into the scrollback, so its gist is laid on top.
+  earlier.notes = await describeEnding(host, earlier.found, OVERLAID_LINES);
+  return attachTerminal(laptop, host, attaching);
 }
 
 export async function newSession(target: string, argv: string[], flags: NewFlags): Promise<number> {

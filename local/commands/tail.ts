@@ -1,12 +1,15 @@
+import { fstatSync } from 'node:fs';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { say } from '../../src/text/printable';
+import { hasTerminal } from '../../src/text/question';
 import { formatBytes } from '../../src/text/units';
 import { ClipboardGuard } from '../client/clipboard-guard';
 import { Display } from '../client/display';
 import { put, terminalSize } from '../client/terminal';
 import { Feed } from '../core/feed';
 import { type Flags, Laptop } from '../core/laptop';
-import { AS_READER, enterByName } from '../core/sessions';
+import { enclosingSessions } from '../core/nesting';
+import { enterByName } from '../core/sessions';
 import { parseTarget } from '../core/target';
 
 const INPUT_MODES = /\x1b\[(?:[<=>][\d;]*u|>4(?:;\d)?m|\?(?:(?:9|100[0-6]|101[56]|2031|2048);?)+h)/g;
@@ -21,17 +24,19 @@ export async function tail(text: string, flags: Flags): Promise<number> {
   const target = parseTarget(text);
   const laptop = await Laptop.load(flags);
   const host = laptop.host(target.host);
-  const enterCall = await enterByName(host, target.name, AS_READER);
+  const enterCall = await enterByName(host, target.name);
   const { stdout } = process;
   const guard = new ClipboardGuard(laptop.settings(host.name).forwardClipboard);
+  // Inside a session, whatever a pipe leads to is likely to print on the same terminal.
+  const shownIn = hasTerminal() && !fstatSync(stdout.fd).isFile() ? await enclosingSessions() : undefined;
   let display: Display | undefined;
   const feed: Feed = new Feed(
     host,
     enterCall,
     () =>
       stdout.isTTY
-        ? { role: 'reader', start: 'history', size: terminalSize() }
-        : { role: 'reader', start: 'ring', raw: true },
+        ? { role: 'reader', start: 'history', size: terminalSize(), shownIn }
+        : { role: 'reader', start: 'ring', raw: true, shownIn },
     {
       opened: () => {
         if (stdout.isTTY) display ??= new Display(put, terminalSize());

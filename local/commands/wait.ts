@@ -5,7 +5,7 @@ import { printable, printJson } from '../../src/text/printable';
 import * as keeper from '../../src/wire/keeper';
 import { Feed } from '../core/feed';
 import { type Flags, Laptop } from '../core/laptop';
-import { AS_READER, enterById, findSession, openKeeper } from '../core/sessions';
+import { enterById, findSession, openKeeper } from '../core/sessions';
 import { parseTarget, spell } from '../core/target';
 
 const TIMED_OUT = 124;
@@ -52,25 +52,20 @@ async function untilMatch(host: Host, id: string, pattern: RegExp, flags: WaitFl
       matched.reject(error);
     }
   };
-  const feed = new Feed(
-    host,
-    enterById(id, AS_READER),
-    () => ({ role: 'reader', start: flags.new ? 'screen' : 'history' }),
-    {
-      size: (size) => matcher.resize(size),
-      gap: () => matcher.restart(),
-      live: () => {
-        if (!live) matcher.forget();
-        live = true;
-        search();
-      },
-      output: (bytes) => {
-        matcher.write(bytes);
-        if (!scheduled) setImmediate(search);
-        scheduled = true;
-      },
+  const feed = new Feed(host, enterById(id), () => ({ role: 'reader', start: flags.new ? 'screen' : 'history' }), {
+    size: (size) => matcher.resize(size),
+    gap: () => matcher.restart(),
+    live: () => {
+      if (!live) matcher.forget();
+      live = true;
+      search();
     },
-  );
+    output: (bytes) => {
+      matcher.write(bytes);
+      if (!scheduled) setImmediate(search);
+      scheduled = true;
+    },
+  });
   feeds.push(feed);
   feed.run().then((ending) => {
     search();

@@ -12,7 +12,7 @@ const UNWANTED = /(\x1b\[[\d;:]*m|\x1b\]8;[^\x00-\x1f\x7f-\x9f]*\x1b\\)|[\x00-\x
 export async function captureText(
   host: Host,
   id: string,
-  request: { lines?: number; ansi?: boolean },
+  request: { lines?: number; ansi?: boolean; preview?: boolean },
   options?: CallOptions,
 ): Promise<string> {
   for (;;) {

@@ -10,6 +10,7 @@ import * as keeper from '../../src/wire/keeper';
 import { keeperSocketName, SessionName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { decodeExit, decodeSize, PAINT_BYTES, type Size, TerminalFrame } from '../../src/wire/terminal';
+import { enclosingSessions } from './nesting';
 
 export type FeedRequest = Omit<v.InferInput<typeof keeper.attach.request>, 'token' | 'resume'>;
 
@@ -27,14 +28,14 @@ export interface FeedEvents {
 export type Ending = { kind: 'exit'; code: number } | { kind: 'displaced' } | { kind: 'closed' };
 
 /** Asks the supervisor, on this connection, to find or create a session and to lead on to its keeper. */
-export type EnterCall = (wire: Duplex) => Promise<supervisor.Found>;
+export type EnterCall = (wire: Duplex, enter: supervisor.Entry) => Promise<supervisor.Found>;
 
 /** Opens a stream to a session's keeper. With an `enterCall`, the id is needed only once that has answered. */
 export function attachStream(
   host: Host,
   id: () => string,
   request: FeedRequest,
-  enterCall?: EnterCall,
+  enterCall?: (wire: Duplex) => Promise<unknown>,
 ): Promise<[DialedStream, v.InferOutput<typeof keeper.attach.reply>]> {
   return host.stream(keeper.attach, {
     socket: () => keeperSocketName(id()),
@@ -62,13 +63,16 @@ export class Feed {
 
   async run(): Promise<Ending> {
     for (let previous: DialedStream | undefined; !this.closing; previous = this.stream) {
-      const request = this.request();
+      const wanted = this.request();
+      const attaching = wanted.role !== 'reader';
+      const shownIn = attaching ? await enclosingSessions() : wanted.shownIn;
+      const request = { ...wanted, shownIn };
       const again = { ...request, force: false, start: this.offset ?? request.start };
       const [stream] = await attachStream(
         this.host,
         () => this.session?.id ?? '',
         previous ? again : request,
-        previous ? undefined : (wire) => this.enter(wire),
+        previous ? undefined : (wire) => this.enter(wire, { attaching, shownIn, from: shownIn?.[0] }),
       );
       this.bySupervisor = !previous;
       this.stream = stream;
@@ -91,8 +95,8 @@ export class Feed {
     await this.stream?.close(patienceMs);
   }
 
-  private async enter(wire: Duplex): Promise<supervisor.Found> {
-    this.session = await this.enterCall(wire);
+  private async enter(wire: Duplex, entry: supervisor.Entry): Promise<supervisor.Found> {
+    this.session = await this.enterCall(wire, entry);
     return this.session;
   }
 

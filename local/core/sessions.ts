@@ -60,18 +60,14 @@ export async function sessionStatus(host: Host, name: string | undefined): Promi
   return (await meant(host, name))((session) => host.ask(supervisor.status, { session }));
 }
 
-export async function enterByName(host: Host, name: string | undefined, enter: supervisor.Entry): Promise<EnterCall> {
+export async function enterByName(host: Host, name: string | undefined): Promise<EnterCall> {
   const about = await meant(host, name);
-  return (wire) => about((session) => call(wire, supervisor.find, { session, enter }));
+  return (wire, enter) => about((session) => call(wire, supervisor.find, { session, enter }));
 }
 
-export function enterById(id: string, enter: supervisor.Entry): EnterCall {
-  return (wire) => call(wire, supervisor.find, { session: { id }, enter });
+export function enterById(id: string): EnterCall {
+  return (wire, enter) => call(wire, supervisor.find, { session: { id }, enter });
 }
-
-/** How a terminal enters a session. */
-export const AS_TERMINAL: supervisor.Entry = { attaching: true, from: process.env.HAWSER_SESSION };
-export const AS_READER: supervisor.Entry = { attaching: false };
 
 /** Calls a session's keeper. One that has left since the session ended is brought back. */
 export async function openKeeper<Args, Request, Result>(

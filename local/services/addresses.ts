@@ -67,3 +67,8 @@ export function parseAllowance(text: string): Allowance {
     throw new HawserError(`"${text}" cannot be allowed; write HOST, HOST:PORT or a range like 10.0.0.0/8`, 'usage');
   return { host, port: port === undefined ? undefined : Number(port) };
 }
+
+export function coversLoopback({ host }: Allowance): boolean {
+  if (!isIP(host.replace(/\/\d+$/, ''))) return host === 'localhost';
+  return ['127.0.0.1', '::1'].some((address) => isWithin(address, [host]));
+}

@@ -35,8 +35,8 @@ export class Audience {
   terminals: Attachment[] = [];
   /** Called when a client comes, goes, or loses or regains its connection. */
   onChange: () => void = ignore;
-  /** Called when a terminal that was attached at the end has been shown it. */
-  onEndSeen: () => void = ignore;
+  /** Called when a client has been shown the end. `watched` means a terminal that was attached when it came. */
+  onEndSeen: (watched: boolean) => void = ignore;
 
   constructor(
     private readonly output: Output,
@@ -58,6 +58,11 @@ export class Audience {
   /** Whether any client has yet to be shown the end. */
   get hasClientsToTell(): boolean {
     return [...this.viewers].some((viewer) => viewer instanceof Attachment && !viewer.sawExit);
+  }
+
+  /** The sessions in which clients say that they show this one. */
+  get shownIn(): string[] {
+    return [...this.viewers].flatMap((viewer) => (viewer instanceof Attachment && viewer.request.shownIn) || []);
   }
 
   awaitStarter(): void {
@@ -132,13 +137,12 @@ export class Audience {
   private listenTo(attachment: Attachment): void {
     const { stream } = attachment;
     let acked = stream.acked;
+    let sawExit = false;
     stream.on('progress', () => {
       if (stream.acked > acked) attachment.progressed();
       acked = stream.acked;
-      if (attachment.sawExit && this.attachedAtEnd.includes(attachment)) {
-        this.attachedAtEnd = [];
-        this.onEndSeen();
-      }
+      if (attachment.sawExit && !sawExit) this.onEndSeen(this.attachedAtEnd.includes(attachment));
+      sawExit = attachment.sawExit;
       if (stream.closedByPeer) this.remove(attachment);
       else this.update();
     });

@@ -1,5 +1,5 @@
 import { MAX_HISTORY_LINES } from '../../src/config/limits';
-import { HawserError, ignore } from '../../src/errors';
+import { attempt, HawserError, ignore } from '../../src/errors';
 import { findQueries } from '../../src/screen/queries';
 import type { SessionStatus } from '../../src/wire/session';
 import type { Records, SessionRecord } from '../state/records';
@@ -17,6 +17,7 @@ export class EndedSession implements Session {
   readonly input = new Input((bytes) => bytes.length);
   readonly audience: Audience;
   readonly mayExit = Promise.resolve(AFTERLIFE_MS);
+  readonly holdsLastOutput = false;
   readonly rename = ignore;
   readonly maintain = ignore;
 
@@ -37,11 +38,21 @@ export class EndedSession implements Session {
         return { start, end: start + text.length, kind, reply: '' };
       }),
     );
+    this.audience.onEndSeen = () => this.noteSeen();
     this.audience.end(record.ending.code);
   }
 
   status(): SessionStatus {
     return this.records.statusOf(this.record);
+  }
+
+  usedByScript(): void {
+    this.noteSeen();
+  }
+
+  private noteSeen(): void {
+    if (!this.record.seen) attempt(() => this.records.amend(this.record.id, { seen: true }));
+    this.record.seen = true;
   }
 
   async until(): Promise<void> {}

@@ -32,6 +32,7 @@ export class LiveSession implements Session {
   private cancelClassify = ignore;
   private cancelLinger: (() => void) | undefined;
   private unsaved = false;
+  private scripted = false;
   readonly output: Output;
   readonly input = new Input((bytes) => this.program.write(bytes));
   readonly audience: Audience;
@@ -96,6 +97,17 @@ export class LiveSession implements Session {
     while (!this.record.ending && !(idle && this.activity.resting)) await once(this.events, 'change', { signal });
   }
 
+  get holdsLastOutput(): boolean {
+    const { id, ending } = this.record;
+    const recent = ending !== undefined && Date.now() - ending.at < KEPT_AFTER_END_MS;
+    return recent && this.audience.hasClientsToTell && this.records.has(id) && !this.records.hasRemains(id);
+  }
+
+  usedByScript(): void {
+    this.scripted = true;
+    if (this.record.ending) this.endSeen(false);
+  }
+
   rename(name: string): void {
     this.records.write({ ...this.record, name });
     this.record.name = name;
@@ -130,6 +142,7 @@ export class LiveSession implements Session {
       size,
       restarts: 0,
       airgap: this.orders.airgap !== undefined,
+      airgapLoopback: this.orders.airgap?.loopback,
     };
     try {
       this.records.write(record);
@@ -150,10 +163,15 @@ export class LiveSession implements Session {
       this.cancelClassify = after(CLASSIFY_MS, () => this.classify());
     };
     this.audience.onChange = () => this.watchLinger();
-    this.audience.onEndSeen = () => {
-      this.records.hide(this.record.id, this.audience.hasClientsToTell);
-      this.record.hidden = true;
-    };
+    this.audience.onEndSeen = (watched) => this.endSeen(watched);
+  }
+
+  /** A session that a terminal saw end is gone, unless it was started detached for a script to collect. */
+  private endSeen(watched: boolean): void {
+    const { id } = this.record;
+    const { conduct, attaching } = this.orders;
+    attempt(() => this.records.amend(id, { seen: true, clientsAway: this.audience.hasClientsToTell }));
+    if (watched && !conduct.keepEnding && (attaching || !this.scripted)) this.records.hide(id, false);
   }
 
   private classify(): void {
@@ -207,6 +225,7 @@ export class LiveSession implements Session {
 
   private end(code: number, reason: EndReason): void {
     this.record.ending = { at: Date.now(), code };
+    this.record.clientsAway = this.audience.hasClientsToTell;
     this.recorder?.close();
     this.save();
     this.audience.end(code);

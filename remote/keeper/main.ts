@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { after, deferred } from '../../src/clock';
 import { runDaemon } from '../../src/daemon/orders';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
+import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
 import { ignore } from '../../src/errors';
 import { Places } from '../../src/state/paths';
 import { keeperSocketName } from '../../src/wire/session';
@@ -22,6 +23,7 @@ class Retirement {
   private connections = 0;
   private stayMs: number | undefined;
   private cancel = ignore;
+  mustStay: () => boolean = () => false;
 
   watch(socket: Socket): void {
     this.connections++;
@@ -40,7 +42,12 @@ class Retirement {
   private review(): void {
     this.cancel();
     if (this.stayMs === undefined) return;
-    this.cancel = after(this.stayMs + (this.connections > 0 ? LAST_CLIENT_MS : 0), () => process.exit(0));
+    this.cancel = after(this.stayMs + (this.connections > 0 ? LAST_CLIENT_MS : 0), () => this.leave());
+  }
+
+  private leave(): void {
+    if (!this.mustStay()) process.exit(0);
+    this.cancel = after(SOCKET_CHECK_MS, () => this.leave());
   }
 }
 
@@ -66,7 +73,7 @@ async function start(orders: Orders): Promise<void> {
     process.on('exit', () => agent?.close());
     if (orders.airgap) {
       const { startProxy } = await import('../proxy/server');
-      const proxyEnv = await startProxy(orders.airgap.port, async () => (await ready.promise).laptops.open());
+      const proxyEnv = await startProxy(orders.airgap, async () => (await ready.promise).laptops.open());
       Object.assign(orders.env, proxyEnv);
     }
     session = new LiveSession(orders, records, log);
@@ -75,6 +82,7 @@ async function start(orders: Orders): Promise<void> {
   }
   const laptops = new Laptops(session.audience);
   ready.resolve({ server: new KeeperServer(session, laptops, () => retirement.allow(0)), laptops });
+  retirement.mustStay = () => session.holdsLastOutput;
   socket.onCheck = () => session.maintain();
   void session.mayExit.then((stayMs) => retirement.allow(stayMs));
   process.on('SIGTERM', () => session.kill().then(() => after(100, () => process.exit(0))));

@@ -3,7 +3,7 @@ import { ignore } from '../../src/errors';
 import { formatDuration } from '../../src/text/units';
 import type { KeeperSettings } from '../../src/wire/session';
 import type { Size } from '../../src/wire/terminal';
-import { commandLineOf, processOf, sessionOf } from '../state/processes';
+import { commandLineOf, processOf } from '../state/processes';
 import type { Output } from './output';
 import { type Command, Pty } from './pty';
 import { type Leader, terminate } from './termination';
@@ -28,7 +28,9 @@ export class Program {
   private startedAt = now();
   private failures = 0;
   private paused = false;
-  private stopping: { reason: EndReason; done: Promise<void> } | undefined;
+  private stopping: { reason: EndReason; done: Promise<unknown> } | undefined;
+  /** The ending of what failed runs left behind. */
+  private leftovers: Promise<unknown> = Promise.resolve();
   private abandonRestart: (() => void) | undefined;
   restarts = 0;
 
@@ -76,15 +78,21 @@ export class Program {
   }
 
   /** Resolves when the session's processes are gone. */
-  stop(reason: EndReason): Promise<void> {
-    this.stopping ??= { reason, done: terminate(this.leader, this.conduct.killProcessGroup) };
+  async stop(reason: EndReason): Promise<void> {
+    // Between two runs there is no leader, and its pid may by now be another's.
+    this.stopping ??= { reason, done: this.abandonRestart ? this.leftovers : this.endRun() };
     this.abandonRestart?.();
-    return this.stopping.done;
+    await this.stopping.done;
   }
 
   /** Resolves when nothing that `stop` began is left to do. */
   async settled(): Promise<void> {
     await this.stopping?.done;
+  }
+
+  private endRun(): Promise<unknown> {
+    this.leftovers = Promise.all([this.leftovers, terminate(this.leader, this.conduct.killProcessGroup)]).then(ignore);
+    return this.leftovers;
   }
 
   private spawn(): [Pty, Leader] {
@@ -94,7 +102,7 @@ export class Program {
     });
     pty.setPaused(this.paused);
     this.startedAt = now();
-    return [pty, { pid: pty.pid, started: processOf(pty.pid)?.started, session: sessionOf(pty.pid, pty.path) }];
+    return [pty, { pid: pty.pid, started: processOf(pty.pid)?.started }];
   }
 
   private exited(code: number): void {
@@ -106,7 +114,7 @@ export class Program {
     const delayMs = backoffMs(this.failures++, 1000, 30_000, 1);
     this.output.append(Buffer.from(`\r\n[hawser: exit code ${code}; restarting in ${formatDuration(delayMs)}]\r\n`));
     // What the failed run left behind would hold its ports and locks against the next.
-    terminate(this.leader, this.conduct.killProcessGroup).catch(ignore);
+    this.endRun().catch(ignore);
     const cancel = after(delayMs, () => this.restart(code));
     this.abandonRestart = () => {
       cancel();

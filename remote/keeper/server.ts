@@ -8,6 +8,7 @@ import { type Frame, nextEvent } from '../../src/wire/frames';
 import * as keeper from '../../src/wire/keeper';
 import { decodeSize, isState, statusReplyFrame, TerminalFrame } from '../../src/wire/terminal';
 import type { Laptops } from './laptops';
+import { sessionsShowing } from './nesting';
 import type { Session } from './session';
 
 const CAPABILITIES = ['services'];
@@ -61,6 +62,7 @@ export class KeeperServer {
       streamRoute(keeper.attach, (request, accept) => {
         const typist = request.role === 'typist';
         if (typist && !request.resume && !session.status().alive) throw new HawserError('the session has ended');
+        if (typist) session.usedByScript();
         if (typist) session.output.publish();
         const modes = typist ? session.output.screen.emulator.modes : undefined;
         const reply = {
@@ -88,8 +90,9 @@ export class KeeperServer {
         const channel = await laptops.open(signal);
         splice(accept({}), channel);
       }),
-      streamRoute(keeper.capture, ({ lines, ansi }, accept) => {
+      streamRoute(keeper.capture, ({ lines, ansi, preview }, accept) => {
         session.output.publish();
+        if (!preview) session.usedByScript();
         const all = captureLines(session.output.screen.emulator, ansi);
         const text = Buffer.from(
           all
@@ -108,9 +111,14 @@ export class KeeperServer {
     return [
       route(keeper.status, () => session.status()),
       route(keeper.wait, async ({ idle }, { signal }) => {
+        session.usedByScript();
         await session.until(idle, signal);
+        session.usedByScript();
         return session.status();
       }),
+      route(keeper.shownIn, async ({ known }) => ({
+        ids: await sessionsShowing(session.status(), session.audience.shownIn, known),
+      })),
       route(keeper.rename, ({ name }) => {
         session.rename(name);
         return {};

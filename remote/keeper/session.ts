@@ -10,7 +10,11 @@ export interface Session {
   readonly audience: Audience;
   /** Resolves once nothing would be lost if the keeper left. The value is how long it should stay all the same. */
   readonly mayExit: Promise<number>;
+  /** Clients that are away have yet to see the last output, and the disk does not have it. */
+  readonly holdsLastOutput: boolean;
   status(): SessionStatus;
+  /** A script has typed into the session, or has asked for its screen or its ending. */
+  usedByScript(): void;
   /** Resolves when the session has ended or, with `idle`, is idle. */
   until(idle: boolean, signal: AbortSignal): Promise<void>;
   rename(name: string): void;

@@ -7,7 +7,6 @@ export const KILL_GRACE_MS = 5000;
 export interface Leader {
   pid: number;
   started: string | undefined;
-  session: string;
 }
 
 function same(a: Pick<Process, 'pid'> & { started: string | undefined }, b: Process): boolean {
@@ -23,8 +22,13 @@ export function membersOf(
 ): Process[] {
   // A session's id is its leader's pid, and is given out again only when the whole session is gone.
   const reused = table.some((entry) => entry.pid === leader.pid && !same(leader, entry));
+  // A terminal's name goes to the next session at once, so it counts only while the leader is seen to have it.
+  const terminal = table.find((entry) => same(leader, entry))?.terminal;
   const members = table.filter(
-    (entry) => (!reused && entry.session === leader.session) || known.some((one) => same(one, entry)),
+    (entry) =>
+      (!reused && [entry.pid, entry.group, entry.session].includes(leader.pid)) ||
+      (terminal !== undefined && entry.terminal === terminal) ||
+      known.some((one) => same(one, entry)),
   );
   for (const member of members) {
     members.push(

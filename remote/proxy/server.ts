@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { causeOf, codeOf } from '../../src/errors';
-import { listenEndpoint } from '../../src/forward/endpoints';
+import { connectEndpoint, listenEndpoint } from '../../src/forward/endpoints';
+import { type Destination, isLoopback } from '../../src/forward/spec';
 import { randomId } from '../../src/state/ids';
 import { splice } from '../../src/stream/splice';
 import { call } from '../../src/wire/calls';
@@ -19,8 +20,25 @@ async function readRequest(socket: Duplex, secret: string): Promise<ProxyRequest
   return first[0] === SOCKS_VERSION ? readSocksRequest(socket, secret) : readHttpRequest(socket, first, secret);
 }
 
+/** With `loopback`, programs bring their localhost here. What the laptop does not take of that is the host's own. */
+async function dial(destination: Destination, toLaptop: () => Promise<Duplex>, loopback: boolean): Promise<Duplex> {
+  try {
+    const channel = await toLaptop();
+    await call(channel, laptop.proxy, destination);
+    return channel;
+  } catch (error) {
+    const declined = codeOf(error) === 'refused' || codeOf(error) === 'no-client';
+    if (!loopback || !declined || !isLoopback(destination)) throw error;
+    return connectEndpoint(destination).catch(() => Promise.reject(error));
+  }
+}
+
 /** Serves one client, in SOCKS5 or HTTP as its first byte says. */
-export async function serveProxyClient(socket: Duplex, secret: string, toLaptop: () => Promise<Duplex>): Promise<void> {
+export async function serveProxyClient(
+  socket: Duplex,
+  secret: string,
+  reach: (destination: Destination) => Promise<Duplex>,
+): Promise<void> {
   const deadline = setTimeout(() => socket.destroy(), HANDSHAKE_MS);
   socket.once('close', () => clearTimeout(deadline));
   const request = await readRequest(socket, secret).catch(() => undefined);
@@ -30,8 +48,7 @@ export async function serveProxyClient(socket: Duplex, secret: string, toLaptop:
   }
   clearTimeout(deadline);
   try {
-    const channel = await toLaptop();
-    await call(channel, laptop.proxy, request.destination);
+    const channel = await reach(request.destination);
     request.granted();
     if (request.preface) channel.write(request.preface);
     splice(socket, channel);
@@ -42,17 +59,20 @@ export async function serveProxyClient(socket: Duplex, secret: string, toLaptop:
 }
 
 /** Starts a session's proxy on the host's loopback. Returns the variables that lead programs to it. */
-export async function startProxy(port: number, toLaptop: () => Promise<Duplex>): Promise<Record<string, string>> {
+export async function startProxy(
+  { port, loopback }: { port: number; loopback?: boolean },
+  toLaptop: () => Promise<Duplex>,
+): Promise<Record<string, string>> {
   const secret = randomId(16);
   const { endpoint } = await listenEndpoint({ host: '127.0.0.1', port }, (socket) =>
-    serveProxyClient(socket, secret, toLaptop),
+    serveProxyClient(socket, secret, (destination) => dial(destination, toLaptop, loopback === true)),
   );
   const address = `${PROXY_USER}:${secret}@127.0.0.1:${'port' in endpoint ? endpoint.port : port}`;
   const variables = {
     ALL_PROXY: `socks5h://${address}`,
     HTTP_PROXY: `http://${address}`,
     HTTPS_PROXY: `http://${address}`,
-    NO_PROXY: 'localhost,127.0.0.1,::1',
+    NO_PROXY: loopback ? '' : 'localhost,127.0.0.1,::1',
   };
   return Object.fromEntries(
     Object.entries(variables).flatMap(([name, value]) => [

@@ -1,19 +1,23 @@
 import { execFileSync } from 'node:child_process';
 import { readlinkSync } from 'node:fs';
 import { attempt } from '../../src/errors';
+import { SYSTEM } from '../../src/platform';
 import { namesIn, readText } from '../../src/state/files';
 
 export interface Process {
   pid: number;
   parent: number;
-  /** The Unix session's id on Linux. Elsewhere only the controlling terminal's name can be had. */
-  session: string;
+  group: number;
+  /** The Unix session's id. macOS does not tell it. */
+  session?: number;
+  /** The controlling terminal's name, where the session's id cannot be had. */
+  terminal?: string;
   foregroundGroup: number;
   /** With the pid, this names one process for ever, so a reused pid is never mistaken for it. */
   started: string;
 }
 
-const HAS_PROC = process.platform === 'linux';
+const HAS_PROC = SYSTEM !== 'macos';
 
 function fromProc(pid: number | string): Process | undefined {
   const stat = readText(`/proc/${pid}/stat`);
@@ -22,7 +26,8 @@ function fromProc(pid: number | string): Process | undefined {
   return {
     pid: Number(pid),
     parent: Number(fields[1]),
-    session: fields[3] ?? '',
+    group: Number(fields[2]),
+    session: Number(fields[3]),
     foregroundGroup: Number(fields[5]),
     started: fields[19] ?? '',
   };
@@ -35,15 +40,16 @@ function ps(...args: string[]): string {
 }
 
 function fromPs(...selection: string[]): Process[] {
-  return ps(...selection, '-o', 'pid=,ppid=,tty=,tpgid=,state=,lstart=')
+  return ps(...selection, '-o', 'pid=,ppid=,pgid=,tty=,tpgid=,state=,lstart=')
     .split('\n')
     .map((line) => line.trim().split(/\s+/))
-    .filter((fields) => fields.length > 5 && !fields[4]?.startsWith('Z'))
-    .map(([pid, parent, tty = '', group, , ...started]) => ({
+    .filter((fields) => fields.length > 6 && !fields[5]?.startsWith('Z'))
+    .map(([pid, parent, group, tty = '?', foregroundGroup, , ...started]) => ({
       pid: Number(pid),
       parent: Number(parent),
-      session: tty,
-      foregroundGroup: Number(group),
+      group: Number(group),
+      terminal: tty.startsWith('?') ? undefined : tty,
+      foregroundGroup: Number(foregroundGroup),
       started: started.join(' '),
     }));
 }
@@ -53,38 +59,43 @@ export function processOf(pid: number): Process | undefined {
 }
 
 export function allProcesses(): Process[] {
-  if (!HAS_PROC) return fromPs('-ax');
+  if (!HAS_PROC) return fromPs('-A');
   return namesIn('/proc')
     .filter((name) => /^\d+$/.test(name))
     .flatMap((pid) => fromProc(pid) ?? []);
 }
 
-/** What `Process.session` is for members of the Unix session that `leader` starts on `terminal`. */
-export function sessionOf(leader: number, terminal: string): string {
-  return HAS_PROC ? String(leader) : terminal.replace('/dev/', '');
+function bootId(): string {
+  return (HAS_PROC && readText('/proc/sys/kernel/random/boot_id')?.trim()) || '';
 }
 
 /** Tells one process from any other, also across reboots. Undefined if it is not running. */
 export function birthmarkOf(pid: number): string | undefined {
   const started = processOf(pid)?.started;
-  return started && `${readText('/proc/sys/kernel/random/boot_id')?.trim() ?? ''} ${started}`;
+  return started && `${bootId()} ${started}`;
+}
+
+/** Whether the process may be running in a PID namespace that this one cannot see into. */
+export function mayBeHidden(birthmark: string): boolean {
+  return HAS_PROC && birthmark.startsWith(`${bootId()} `);
 }
 
 export function commandLineOf(pid: number): string {
   const line = HAS_PROC
     ? readText(`/proc/${pid}/cmdline`)?.replaceAll('\0', ' ')
-    : ps('-p', String(pid), '-o', 'command=');
+    : ps('-p', String(pid), '-ww', '-o', 'command=');
   return line?.trim() ?? '';
 }
 
 export function directoryOf(pid: number): string | undefined {
-  return attempt(() => readlinkSync(`/proc/${pid}/cwd`));
+  return HAS_PROC ? attempt(() => readlinkSync(`/proc/${pid}/cwd`)) : undefined;
 }
 
 const SIGTERM_BIT = 1 << 14;
 const INTERACTIVE_SHELL = /^(\S*\/|-)?(bash|zsh|fish|t?csh|[adk]?sh|dash|nu)( --?[a-bd-z]+)*$/;
 
 export function ignoresTermination(pid: number): boolean {
-  const mask = /^SigIgn:\s*\w*(\w{4})$/m.exec(readText(`/proc/${pid}/status`) ?? '')?.[1] ?? '0';
+  const status = HAS_PROC ? readText(`/proc/${pid}/status`) : undefined;
+  const mask = /^SigIgn:\s*\w*(\w{4})$/m.exec(status ?? '')?.[1] ?? '0';
   return (Number.parseInt(mask, 16) & SIGTERM_BIT) !== 0 || INTERACTIVE_SHELL.test(commandLineOf(pid));
 }

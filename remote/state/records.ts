@@ -11,6 +11,7 @@ import { Size } from '../../src/wire/terminal';
 import { birthmarkOf } from './processes';
 
 export const KEPT_AFTER_END_MS = 24 * 3_600_000;
+const KEPT_UNSEEN_MS = 30 * KEPT_AFTER_END_MS;
 
 export const SessionRecord = v.looseObject({
   format: v.literal(1),
@@ -27,8 +28,14 @@ export const SessionRecord = v.looseObject({
   size: Size,
   restarts: Count,
   airgap: v.optional(v.boolean()),
+  /** The proxy also serves loopback names. */
+  airgapLoopback: v.optional(v.boolean()),
   /** A null code means that the keeper vanished, as in a reboot. */
   ending: v.optional(v.object({ at: v.number(), code: v.nullable(v.number()) })),
+  /** A person or a script has been given the ending. */
+  seen: v.optional(v.boolean()),
+  /** False once every client that was following has the last output. */
+  clientsAway: v.optional(v.boolean()),
   /** The session has left the list, and is kept only for clients that were away when it ended. */
   hidden: v.optional(v.boolean()),
 });
@@ -65,12 +72,21 @@ export class Records {
     return existsSync(this.path(id, 'json'));
   }
 
+  hasRemains(id: string): boolean {
+    return existsSync(this.path(id, 'remains'));
+  }
+
+  /** Changes a record as it is on disk now. One that is gone stays gone. */
+  amend(id: string, change: Partial<SessionRecord>): void {
+    const record = this.read(id);
+    if (record) this.write({ ...record, ...change });
+  }
+
   /** Takes an ended session off the list. */
   hide(id: string, keepRemains: boolean): void {
-    const record = this.read(id);
     if (!keepRemains) remove(this.path(id, 'remains'));
     try {
-      if (record) this.write({ ...record, hidden: true });
+      this.amend(id, { hidden: true });
     } catch {
       // A full disk takes no new record, but lets go of the old one.
       this.remove(id);
@@ -124,6 +140,10 @@ export class Records {
     remove(this.path(id, 'json'));
     remove(this.path(id, 'remains'));
   }
+}
+
+export function isExpired({ ending, seen, hidden }: SessionRecord, time: number): boolean {
+  return ending !== undefined && time - ending.at >= (seen || hidden ? KEPT_AFTER_END_MS : KEPT_UNSEEN_MS);
 }
 
 export function keeperRuns({ keeper }: SessionRecord): boolean {

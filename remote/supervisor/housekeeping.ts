@@ -1,5 +1,6 @@
 import { lstatSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import type * as v from 'valibot';
 import { isListening } from '../../src/daemon/sockets';
 import { attempt } from '../../src/errors';
 import { Build, MANIFEST_FILE, ownBuild, supersedes } from '../../src/state/build';
@@ -7,7 +8,7 @@ import { bundlesDir } from '../../src/state/bundles';
 import { namesIn, readJson, readText, remove, writeWhole } from '../../src/state/files';
 import { Places } from '../../src/state/paths';
 import * as courier from '../../src/wire/courier';
-import type { Leftover } from '../../src/wire/supervisor';
+import type * as supervisor from '../../src/wire/supervisor';
 import { askAll } from '../state/peers';
 import { allProcesses, commandLineOf } from '../state/processes';
 import { Records } from '../state/records';
@@ -54,7 +55,7 @@ async function deadSockets({ socketDir }: Places): Promise<string[]> {
 
 /** Removes what nothing can need any more. Runs by itself. */
 export async function sweep(places: Places, sessions: Sessions): Promise<void> {
-  sessions.current();
+  await sessions.current();
   for (const name of unusedBundles(places)) remove(join(bundlesDir(), name));
   for (const name of await deadSockets(places)) remove(places.socket(name));
 }
@@ -63,15 +64,20 @@ export async function sweep(places: Places, sessions: Sessions): Promise<void> {
 export async function clean(
   places: Places,
   sessions: Sessions,
-  olderThanMs: number,
-  force: boolean,
-): Promise<Leftover[]> {
-  const ended = sessions.current().filter(({ ending }) => ending && Date.now() - ending.at >= olderThanMs);
+  { olderThanMs, endedMs = olderThanMs, force }: v.InferOutput<typeof supervisor.clean.request>,
+): Promise<supervisor.Leftover[]> {
+  const records = new Records(places);
+  // Output that is off the list was kept only for clients that are away, and goes at any age.
+  const ended = (await sessions.current()).filter(
+    ({ id, ending, hidden }) => ending && (Date.now() - ending.at >= endedMs || (hidden && records.hasRemains(id))),
+  );
   const logs = namesIn(join(places.dir, 'logs'), '.1').filter(
     (name) => ageMs(join(places.dir, 'logs', name)) >= olderThanMs,
   );
   const leftovers = [
-    ...ended.filter(({ hidden }) => !hidden).map(({ name }) => ({ kind: 'ended session', name })),
+    ...ended
+      .filter(({ id, hidden }) => !hidden || records.hasRemains(id))
+      .map(({ name }) => ({ kind: 'ended session', name })),
     ...(await deadSockets(places)).map((name) => ({ kind: 'dead socket', name })),
     ...unusedBundles(places).map((name) => ({ kind: 'unused version', name })),
     ...logs.map((name) => ({ kind: 'old log', name })),
@@ -79,7 +85,7 @@ export async function clean(
   const away = await askAll(places.socketDir, 'courier', courier.release, { awayMs: olderThanMs, dryRun: !force });
   leftovers.push(...away.flatMap(({ released }) => (released ? [{ kind: 'abandoned courier', name: released }] : [])));
   if (!force) return leftovers;
-  for (const { id } of ended) new Records(places).remove(id);
+  for (const { id } of ended) records.remove(id);
   for (const name of logs) remove(join(places.dir, 'logs', name));
   await sweep(places, sessions);
   return leftovers;

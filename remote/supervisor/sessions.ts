@@ -8,19 +8,19 @@ import { readText, writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import * as keeper from '../../src/wire/keeper';
 import { keeperSocketName, type SessionRequest, type SessionStatus } from '../../src/wire/session';
-import type { Wanted } from '../../src/wire/supervisor';
+import type { Found, Wanted } from '../../src/wire/supervisor';
 import { KILL_GRACE_MS } from '../keeper/termination';
-import { KEPT_AFTER_END_MS, keeperRuns, Records, type SessionRecord } from '../state/records';
+import { isExpired, keeperRuns, Records, type SessionRecord } from '../state/records';
+import { verified } from './liveness';
 import { prepare } from './preparation';
 
 export const MAX_SESSIONS = 500;
 const STATUS_MS = 2000;
 
-export interface Located {
-  id: string;
-  name: string;
-  ended?: boolean;
-  warnings: string[];
+export interface Creation {
+  session: SessionRequest;
+  reuse: boolean;
+  spareEnded: boolean;
 }
 
 /** The host's sessions. Their records and keepers are the whole truth, so a new supervisor has nothing to recover. */
@@ -33,127 +33,138 @@ export class Sessions {
   }
 
   async list(): Promise<SessionStatus[]> {
-    return Promise.all(this.listed().map((record) => this.statusOf(record)));
+    return Promise.all((await this.listed()).map((record) => this.statusOf(record)));
+  }
+
+  async count(): Promise<number> {
+    return (await this.listed()).length;
   }
 
   async status(wanted: Wanted): Promise<SessionStatus> {
-    const record = this.resolve(wanted);
+    const record = await this.resolve(wanted);
     // The status names the socket, so it should answer.
     if (typeof record.ending?.code === 'number') await this.awaken(record).catch(() => undefined);
     return this.statusOf(record);
   }
 
-  async find(wanted: Wanted): Promise<Located> {
+  async find(wanted: Wanted): Promise<Found> {
     // Whoever knows an id has seen the session, so a missing record may be one that its keeper is about to put back.
     for (const since = now(); 'id' in wanted && !this.records.has(wanted.id) && now() - since < 1.5 * SOCKET_CHECK_MS; )
       await sleep(50);
-    const record = this.resolve(wanted);
+    const record = await this.resolve(wanted);
     await this.awaken(record);
-    return { id: record.id, name: record.name, ended: record.ending !== undefined, warnings: [] };
+    const { id, name, ending, seen, airgap } = record;
+    return { id, name, ended: ending !== undefined, seen, airgap, warnings: [] };
   }
 
-  create(request: SessionRequest, reuse: boolean): Promise<Located> {
+  create({ session: request, reuse, spareEnded }: Creation): Promise<Found> {
     return this.inTurn(async () => {
       const made = this.records.read(request.id);
       if (made) return { ...(await this.find({ id: made.id })), ended: false };
-      const listed = this.listed();
+      const listed = await this.listed();
       const name = request.name ?? freeName(listed);
-      const holder = listed.find((record) => record.name === name);
+      const holder = named(listed, name);
       if (holder && !holder.ending) {
         if (reuse) return this.reuse(holder, request);
         throw new HawserError(`a session named ${name} already exists`, 'name-taken');
       }
+      if (spareEnded && holder && holder.ending?.code !== null) return this.find({ id: holder.id });
       if (listed.filter(({ ending }) => !ending).length >= MAX_SESSIONS) {
         throw new HawserError(`the limit of ${MAX_SESSIONS} running sessions is reached; kill some`);
       }
+      request.conduct.keepEnding = !request.attaching && (request.argv ?? request.command) !== undefined;
       await launch('keeper', { orders: await prepare(request, name, this.places) });
-      if (holder) this.records.hide(holder.id, true);
-      return { id: request.id, name, warnings: [] };
+      return { id: request.id, name, warnings: holder ? this.replace(holder) : [] };
     });
   }
 
   rename(id: string, name: string): Promise<void> {
     return this.inTurn(async () => {
-      const record = this.resolve({ id });
-      const holder = this.listed().find((other) => other.name === name && other.id !== id);
+      const record = await this.resolve({ id });
+      const holder = named(
+        (await this.listed()).filter((other) => other.id !== id),
+        name,
+      );
       if (holder && !holder.ending)
         throw new HawserError(`a session named ${name} already exists; choose another name`, 'name-taken');
       if (record.ending) {
-        this.records.write({ ...record, name });
+        this.records.amend(id, { name });
       } else {
         await this.awaken(record);
         if (!(await ask(this.socketOf(id), keeper.rename, { name }, 5000))) throw unresponsive(record);
       }
-      if (holder) this.records.hide(holder.id, true);
+      if (holder) this.replace(holder);
     });
   }
 
+  /** Leaves none of the output on disk. Clients that have yet to see the end get it from the keeper's memory. */
   async kill(id: string): Promise<void> {
-    const record = this.resolve({ id });
-    let awaited = false;
+    const record = await this.resolve({ id });
     if (!record.ending) {
       await this.awaken(record).catch(() => undefined);
       const answer = await ask(this.socketOf(id), keeper.kill, {}, 2 * KILL_GRACE_MS + 2000).catch(() => undefined);
       if (!answer && keeperRuns(record)) process.kill(record.keeper.pid, 'SIGKILL');
-      awaited = answer?.awaited ?? false;
+      else if (!answer && !(await this.resolve({ id })).ending) throw unresponsive(record);
     }
-    this.records.hide(id, awaited);
+    this.records.hide(id, false);
     await this.dismiss(id);
   }
 
   /** Ends every session and forgets them all. */
   async killAll(): Promise<void> {
-    await this.inTurn(() => Promise.all(this.listed().map(({ id }) => this.kill(id))));
+    await this.inTurn(async () => Promise.all((await this.listed()).map(({ id }) => this.kill(id))));
     for (const { id } of this.records.all()) {
-      await this.dismiss(id);
       this.records.remove(id);
+      await this.dismiss(id);
     }
   }
 
-  /** Every record, brought up to date: a vanished keeper makes a session lost, and old endings are dropped. */
-  current(): SessionRecord[] {
-    return this.records.all().flatMap((found) => {
-      const record = this.checked(found);
-      if (!record.ending || Date.now() - record.ending.at < KEPT_AFTER_END_MS) return [record];
-      this.records.remove(record.id);
-      return [];
-    });
+  /** Every record, brought up to date. Old endings are dropped. */
+  async current(): Promise<SessionRecord[]> {
+    const records = await Promise.all(this.records.all().map((record) => this.checked(record)));
+    const expired = records.filter((record) => isExpired(record, Date.now()));
+    for (const { id } of expired) this.records.remove(id);
+    return records.filter((record) => !expired.includes(record));
   }
 
-  private async reuse({ id, name, airgap }: SessionRecord, request: SessionRequest): Promise<Located> {
+  /** An ended session gives up its name. Returns a warning if nobody knows how it ended. */
+  private replace({ id, name, ending, seen, clientsAway }: SessionRecord): string[] {
+    this.records.hide(id, clientsAway !== false);
+    if (ending?.code === null) return [`the earlier ${name} was lost when the host restarted or its keeper was killed`];
+    return seen ? [] : [`the earlier ${name} had ended with code ${ending?.code}`];
+  }
+
+  private async reuse({ id, name, airgap, airgapLoopback }: SessionRecord, request: SessionRequest): Promise<Found> {
     if (request.airgap && !airgap)
       throw new HawserError(
         `session ${name} was not started with hawser airgap, so it has no proxy; choose a new name`,
       );
     const unused = request.argv !== undefined || request.command !== undefined;
-    return {
-      ...(await this.find({ id })),
-      warnings: unused ? [`${name} is already running, so the command was not started`] : [],
-    };
+    const bypassed = request.airgap?.loopback && !airgapLoopback;
+    const warnings = [
+      ...(unused ? [`${name} is already running, so the command was not started`] : []),
+      ...(bypassed ? [`${name} was started without this --allow; to reach it, run: unset NO_PROXY no_proxy`] : []),
+    ];
+    return { ...(await this.find({ id })), warnings };
   }
 
-  private checked(found: SessionRecord): SessionRecord {
-    if (found.ending || keeperRuns(found)) return found;
-    // The keeper may have written its ending and left since the record was read.
-    const latest = this.records.read(found.id) ?? found;
-    if (latest.ending) return latest;
-    const lost = { ...latest, ending: { at: Date.now(), code: null } };
-    attempt(() => this.records.write(lost));
-    return lost;
+  private checked(record: SessionRecord): Promise<SessionRecord> {
+    return verified(record, this.records, this.socketOf(record.id));
   }
 
-  private listed(): SessionRecord[] {
-    return this.current().filter(({ hidden }) => !hidden);
+  private async listed(): Promise<SessionRecord[]> {
+    return (await this.current()).filter(({ hidden }) => !hidden);
   }
 
-  private resolve(wanted: Wanted): SessionRecord {
+  private async resolve(wanted: Wanted): Promise<SessionRecord> {
     if ('id' in wanted) {
       const record = this.records.read(wanted.id);
       if (record) return this.checked(record);
       throw new HawserError('the session no longer exists', 'unknown-session');
     }
     const last = wanted.name === '-' ? readText(this.lastAttachedFile) : undefined;
-    const record = this.listed().findLast(({ id, name }) => id === last || name === wanted.name);
+    const listed = await this.listed();
+    const record = listed.find(({ id }) => id === last) ?? named(listed, wanted.name);
     if (record) return record;
     throw new HawserError(
       wanted.name === '-' ? 'there is no last attached session' : `no session named ${wanted.name}`,
@@ -164,7 +175,7 @@ export class Sessions {
   /** Waits for a running keeper to put back a deleted socket, or starts one for an ended session. */
   private async awaken(found: SessionRecord): Promise<void> {
     for (const since = now(); !(await isListening(this.socketOf(found.id))); await sleep(50)) {
-      const record = this.resolve({ id: found.id });
+      const record = await this.resolve({ id: found.id });
       if (record.ending?.code === null) {
         throw new HawserError(
           `session ${record.name} was lost when the host restarted or its keeper was killed; start it again with \`hawser new\``,
@@ -182,7 +193,7 @@ export class Sessions {
     const status = await askKeeper()
       .catch((error) => (codeOf(error) === 'gone' ? this.awaken(record).then(askKeeper) : undefined))
       .catch(() => undefined);
-    return status ?? this.records.statusOf(this.checked(this.records.read(record.id) ?? record));
+    return status ?? this.records.statusOf(await this.checked(this.records.read(record.id) ?? record));
   }
 
   private async dismiss(id: string): Promise<void> {
@@ -207,6 +218,11 @@ export class Sessions {
     this.turn = result.catch(() => undefined);
     return result;
   }
+}
+
+function named(records: readonly SessionRecord[], wanted: string): SessionRecord | undefined {
+  const all = records.filter(({ name }) => name === wanted);
+  return all.findLast(({ ending }) => !ending) ?? all.at(-1);
 }
 
 function freeName(taken: readonly SessionRecord[]): string {

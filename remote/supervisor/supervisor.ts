@@ -17,7 +17,7 @@ import * as supervisor from '../../src/wire/supervisor';
 import { askAll } from '../state/peers';
 import { examine } from './findings';
 import { claimBundle, clean, sweep } from './housekeeping';
-import { type Located, Sessions } from './sessions';
+import { Sessions } from './sessions';
 import { hasShims, writeShims } from './shims';
 
 const SWEEP_MS = 10 * 60_000;
@@ -105,16 +105,20 @@ export class Supervisor {
 
   /** Answers with the session, and joins the caller to its keeper if it wants to enter. */
   private async lead(
-    session: Located,
+    session: supervisor.Found,
     enter: supervisor.Entry | undefined,
-    accept: (session: Located) => Duplex,
+    accept: (session: supervisor.Found) => Duplex,
   ): Promise<void> {
     if (!enter) {
       accept(session).resume().end();
       return;
     }
     if (session.id === enter.from)
-      throw new HawserError(`this terminal is inside session ${session.name}, which cannot be attached to itself`);
+      throw new HawserError(`this terminal is inside session ${session.name}, which cannot be shown in itself`);
+    if (enter.shownIn?.includes(session.id))
+      throw new HawserError(
+        `this terminal is already shown inside session ${session.name}, so that would loop without end; detach to get back to it`,
+      );
     const keeper = await connectSocket(this.places.socket(keeperSocketName(session.id))).catch(() =>
       Promise.reject(new HawserError('the keeper has just left', 'lost')),
     );
@@ -131,7 +135,7 @@ export class Supervisor {
         this.lead(await sessions.find(request.session), request.enter, accept),
       ),
       streamRoute(supervisor.create, async (request, accept) =>
-        this.lead(await sessions.create(request.session, request.reuse), request.enter, (found) =>
+        this.lead(await sessions.create(request), request.enter, (found) =>
           accept({ ...found, warnings: [...found.warnings, ...warnings] }),
         ),
       ),
@@ -139,7 +143,7 @@ export class Supervisor {
       route(supervisor.kill, async ({ id }) => {
         await sessions.kill(id);
         setTimeout(() => this.sweep(), 500);
-        return {};
+        return { remaining: await sessions.count() };
       }),
     ];
   }
@@ -159,9 +163,7 @@ export class Supervisor {
       route(supervisor.examine, async () => ({
         findings: await examine(places, await sessions.list(), this.warnings),
       })),
-      route(supervisor.clean, async ({ olderThanMs, force }) => ({
-        leftovers: await clean(places, sessions, olderThanMs, force),
-      })),
+      route(supervisor.clean, async (request) => ({ leftovers: await clean(places, sessions, request) })),
       route(supervisor.stop, async (request) => {
         if ((request.pid ?? process.pid) === process.pid) await this.stop(request.sessions);
         return {};

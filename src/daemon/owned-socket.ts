@@ -1,17 +1,24 @@
-import { linkSync, lstatSync, readlinkSync, renameSync, symlinkSync } from 'node:fs';
+import { linkSync, lstatSync, readlinkSync, renameSync, symlinkSync, unlinkSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { now, sleep } from '../clock';
 import { attempt, causeOf, codeOf, HawserError, ignore } from '../errors';
-import { privateDirectory, remove } from '../state/files';
-import { randomId } from '../state/ids';
-import { isRunning } from './pids';
-import { isListening, SOCKET_CHECK_MS } from './sockets';
+import { privateDirectory } from '../state/files';
+import { randomId, shortName } from '../state/ids';
+import { isDead } from './pids';
+import { checkSocketPath, isListening, SOCKET_CHECK_MS } from './sockets';
 
 const MAX_CONNECTIONS = 4096;
 const STALE_LOCK_MS = 3000;
-/** The limit of macOS. Node would cut a longer path short without a word. */
-const MAX_PATH_BYTES = 103;
+
+function unlink(path: string): void {
+  attempt(() => unlinkSync(path));
+}
+
+/** The socket may stand among another program's files, so the lock has a name that only hawser would choose. */
+function lockPathOf(socket: string): string {
+  return join(dirname(socket), `.hawser-${shortName(basename(socket))}.lock`);
+}
 
 /** Takes a lock that heals itself: one whose holder has died or hangs is broken. */
 async function lock(path: string): Promise<void> {
@@ -22,7 +29,9 @@ async function lock(path: string): Promise<void> {
       if (codeOf(error) !== 'EEXIST') throw error;
     }
     const holder = attempt(() => readlinkSync(path));
-    if ((holder !== undefined && !isRunning(Number(holder))) || now() - since > STALE_LOCK_MS) remove(path);
+    const overdue = now() - since > STALE_LOCK_MS;
+    if (holder !== undefined && (overdue || isDead(Number(holder)))) unlink(path);
+    if (now() - since > 2 * STALE_LOCK_MS) throw new HawserError(`${path} is in the way`);
   }
 }
 
@@ -36,7 +45,7 @@ function listenPrivately(server: Server, path: string): Promise<void> {
   }
 }
 
-/** A Unix socket that only its owner can reach, that one process holds, and that comes back if deleted. */
+/** A Unix socket that only its owner can reach, and that one process holds. In hawser's own directory it comes back if deleted. */
 export class OwnedSocket {
   private server: Server | undefined;
   private inode: number | undefined;
@@ -49,17 +58,18 @@ export class OwnedSocket {
   private constructor(
     readonly path: string,
     private readonly onConnection: (socket: Socket) => void,
+    private readonly inOwnDirectory: boolean,
   ) {}
 
   /** Undefined if a living process already listens there. Of any number that race, one wins. */
   static async claim(
     path: string,
     onConnection: (socket: Socket) => void,
-    { rebuild = true } = {},
+    { inOwnDirectory = true } = {},
   ): Promise<OwnedSocket | undefined> {
-    const owned = new OwnedSocket(path, onConnection);
+    const owned = new OwnedSocket(path, onConnection, inOwnDirectory);
     if (!(await owned.bind())) return undefined;
-    if (rebuild) owned.timer = setInterval(() => owned.check().catch(ignore), SOCKET_CHECK_MS).unref();
+    if (inOwnDirectory) owned.timer = setInterval(() => owned.check().catch(ignore), SOCKET_CHECK_MS).unref();
     return owned;
   }
 
@@ -74,9 +84,7 @@ export class OwnedSocket {
     const server = createServer({ allowHalfOpen: true }, this.onConnection);
     server.maxConnections = MAX_CONNECTIONS;
     try {
-      if (Math.max(Buffer.byteLength(this.path), Buffer.byteLength(aside)) > MAX_PATH_BYTES) {
-        throw new HawserError(`a socket's path can have at most ${MAX_PATH_BYTES} bytes`);
-      }
+      for (const path of [this.path, aside]) checkSocketPath(path);
       await listenPrivately(server, aside);
       const inode = lstatSync(aside).ino;
       if (!(await this.place(aside))) {
@@ -91,7 +99,7 @@ export class OwnedSocket {
       server.close();
       throw new HawserError(`cannot listen on ${this.path}: ${causeOf(error)}`);
     } finally {
-      remove(aside);
+      unlink(aside);
     }
   }
 
@@ -100,17 +108,18 @@ export class OwnedSocket {
       linkSync(aside, this.path);
       return true;
     } catch {
-      await lock(`${this.path}.lock`);
+      await lock(lockPathOf(this.path));
     }
     try {
       if (await isListening(this.path)) return false;
       const found = attempt(() => lstatSync(this.path));
-      if (found && !found.isSocket() && (found.size > 0 || !found.isFile()))
-        throw new HawserError('a file is in the way');
+      // A restored backup has empty files where sockets were.
+      const husk = this.inOwnDirectory && found?.isFile() && found.size === 0;
+      if (found && !found.isSocket() && !husk) throw new HawserError('a file is in the way');
       renameSync(aside, this.path);
       return true;
     } finally {
-      remove(`${this.path}.lock`);
+      unlink(lockPathOf(this.path));
     }
   }
 
@@ -124,7 +133,7 @@ export class OwnedSocket {
 
   close(): void {
     clearInterval(this.timer);
-    if (this.server && this.inPlace) remove(this.path);
+    if (this.server && this.inPlace) unlink(this.path);
     this.server?.close();
     this.server = undefined;
   }

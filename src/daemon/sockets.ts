@@ -6,6 +6,14 @@ export const SOCKET_CHECK_MS = 2000;
 /** The listener is too busy to take the connection, or died while it waited in the queue. */
 const PASSING_CODES = ['EAGAIN', 'ECONNRESET', 'EPIPE'];
 
+/** The limit of macOS. Node would cut a longer path short without a word. */
+const MAX_PATH_BYTES = 103;
+
+export function checkSocketPath(path: string): void {
+  if (Buffer.byteLength(path) > MAX_PATH_BYTES)
+    throw new HawserError(`a socket's path can have at most ${MAX_PATH_BYTES} bytes`);
+}
+
 /** Connects to a Unix socket. Fails with `gone` if nothing listens there. */
 export function connectSocket(path: string): Promise<Socket> {
   return new Promise((resolve, reject) => {

@@ -96,7 +96,7 @@ export async function listenEndpoint(endpoint: Endpoint, onConnection: (socket: 
       throw codeOf(error) === 'EADDRINUSE' ? failure('the port is already in use', 'exists') : failure(causeOf(error));
     });
   }
-  const socket = await OwnedSocket.claim(endpoint.path, onSocket, { rebuild: false });
+  const socket = await OwnedSocket.claim(endpoint.path, onSocket, { inOwnDirectory: false });
   if (!socket) throw failure('another program listens there', 'exists');
   return { endpoint, close: () => socket.close() };
 }

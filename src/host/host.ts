@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { backoffMs, now, sleep, within } from '../clock';
+import { ownPidNamespace } from '../daemon/pids';
 import { SOCKET_CHECK_MS } from '../daemon/sockets';
 import { codeOf, HawserError, ignore } from '../errors';
 import { DialedStream, type Heartbeat } from '../stream/dialer';
@@ -111,7 +112,7 @@ export class Host {
       const answered = call(
         wire,
         op,
-        args({ ...opening, pid: this.dialer.local ? process.pid : undefined }),
+        args({ ...opening, ...(this.dialer.local && { pid: process.pid, pidNamespace: ownPidNamespace() }) }),
         ignore,
         entered,
       ).then((value) => [value]);

@@ -1,4 +1,16 @@
-import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  closeSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  readSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { attempt, causeOf, HawserError } from '../errors';
 import { parseJson, type Schema } from '../wire/json';
 
@@ -32,6 +44,22 @@ export function writeWhole(path: string, content: string | Buffer, mode = 0o600)
 /** Undefined if the file is missing or does not fit the schema. */
 export function readJson<T>(path: string, schema: Schema<T>): T | undefined {
   return attempt(() => parseJson(schema, readFileSync(path)));
+}
+
+/** A file's bytes, or undefined if it has more. Devices and pipes do not tell their size, so it is found by reading. */
+export function readUpTo(path: string, maxBytes: number): Buffer | undefined {
+  const file = openSync(path, 'r');
+  try {
+    const bytes = Buffer.allocUnsafeSlow(maxBytes + 1);
+    for (let at = 0; at < bytes.length; ) {
+      const count = readSync(file, bytes, at, bytes.length - at, null);
+      if (count === 0) return bytes.subarray(0, at);
+      at += count;
+    }
+    return undefined;
+  } finally {
+    closeSync(file);
+  }
 }
 
 export function readText(path: string): string | undefined {

@@ -39,7 +39,7 @@ export class Acceptor {
     if (!known) onNew(stream);
   }
 
-  private add({ token, timeoutMs, pid }: Opening): ResumableStream {
+  private add({ token, timeoutMs, pid, pidNamespace }: Opening): ResumableStream {
     const parked = [...this.streams.values()].filter((stream) => !stream.connected);
     if (this.streams.size - parked.length >= this.limits.streams) {
       throw new HawserError(`the limit of ${this.limits.streams} connected clients is reached`, 'refused');
@@ -57,7 +57,7 @@ export class Acceptor {
       else stream.destroy();
     };
     stream.on('error', ignore).on('wire', check);
-    stream.on('wire', async () => pid && !stream.connected && (await diesSoon(pid)) && stream.abandon());
+    stream.on('wire', async () => pid && !stream.connected && (await diesSoon(pid, pidNamespace)) && stream.abandon());
     stream.once('close', () => {
       cancel();
       this.streams.delete(token);

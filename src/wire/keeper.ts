@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { operation } from './calls';
 import { Count, Empty } from './json';
-import { SessionName, SessionStatus } from './session';
+import { SessionName, SessionStatus, ShownIn } from './session';
 import { Opening } from './streams';
 import { Size } from './terminal';
 
@@ -24,6 +24,8 @@ export const attach = operation(
     force: v.optional(v.boolean(), false),
     /** Ties a terminal to its `services` stream. */
     client: v.optional(v.string()),
+    /** The sessions in which this client's output ends up. */
+    shownIn: v.optional(ShownIn),
   }),
   v.object({
     capabilities: v.array(v.string()),
@@ -40,12 +42,20 @@ export const status = operation('status', Empty, SessionStatus);
 /** The text follows the reply on the same connection, because it may be larger than a frame. */
 export const capture = operation(
   'capture',
-  v.object({ lines: v.optional(Count), ansi: v.optional(v.boolean(), false) }),
+  v.object({
+    lines: v.optional(Count),
+    ansi: v.optional(v.boolean(), false),
+    /** A glance, which does not count as having seen an ending. */
+    preview: v.optional(v.boolean()),
+  }),
   v.object({ bytes: Count }),
 );
 
 /** Answers once the session has ended or, if asked for, is idle. */
 export const wait = operation('wait', v.object({ idle: v.optional(v.boolean(), false) }), SessionStatus);
+
+/** This session and all that show its output, however indirectly. `known` ones have been asked already. */
+export const shownIn = operation('shown-in', v.object({ known: ShownIn }), v.object({ ids: ShownIn }));
 
 export const rename = operation('rename', v.object({ name: SessionName }), Empty);
 

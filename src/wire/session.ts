@@ -8,6 +8,10 @@ export const SessionName = v.pipe(v.string(), v.regex(/^[\p{L}\p{N}_][\p{L}\p{M}
 /** Chosen by the client, so that a create sent twice makes one session. Files and sockets are named by it. */
 export const SessionId = v.pipe(v.string(), v.regex(/^[0-9a-f]{12}$/));
 
+export const MAX_SHOWN_IN = 256;
+/** The ids of the sessions that some output passes through, nearest first. */
+export const ShownIn = v.pipe(v.array(SessionId), v.maxLength(MAX_SHOWN_IN));
+
 /** C strings end at a NUL, so one would silently cut an argument short. */
 const Text = v.pipe(v.string(), v.excludes('\0'));
 const Environment = v.record(v.pipe(Text, v.regex(/^[^=]+$/)), Text);
@@ -27,6 +31,8 @@ export const KeeperSettings = v.object({
   onExit: v.optional(Text),
   onIdle: v.optional(Text),
   record: v.optional(Text),
+  /** A script may ask for the ending, so it stays even if a terminal saw it. */
+  keepEnding: v.optional(v.boolean()),
 });
 export type KeeperSettings = v.InferOutput<typeof KeeperSettings>;
 
@@ -49,7 +55,8 @@ export const SessionRequest = v.object({
   sessionEnvVar: v.optional(Text),
   /** The creator is about to attach, so output waits for it. */
   attaching: v.optional(v.boolean(), false),
-  airgap: v.optional(v.object({ port: v.pipe(Count, v.maxValue(65_535)) })),
+  /** With `loopback`, the proxy also gets what is addressed to localhost. */
+  airgap: v.optional(v.object({ port: v.pipe(Count, v.maxValue(65_535)), loopback: v.optional(v.boolean()) })),
   conduct: v.optional(KeeperSettings, {}),
 });
 export type SessionRequest = v.InferOutput<typeof SessionRequest>;

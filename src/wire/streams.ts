@@ -11,6 +11,7 @@ export const Opening = v.object({
   timeoutMs: v.optional(v.pipe(Count, v.minValue(100)), 15_000),
   /** The dialler's pid, if it runs on the same machine. */
   pid: v.optional(Count),
+  pidNamespace: v.optional(v.string()),
 });
 export type Opening = v.InferOutput<typeof Opening>;
 

@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import { Build } from '../state/build';
 import { operation } from './calls';
 import { Count, Empty } from './json';
-import { SessionId, SessionName, SessionRequest, SessionStatus } from './session';
+import { SessionId, SessionName, SessionRequest, SessionStatus, ShownIn } from './session';
 
 export const SUPERVISOR_SOCKET = 'ctl.sock';
 /** A socket in the host's socket directory. Nothing else can be dialled. */
@@ -33,6 +33,10 @@ export const Found = v.object({
   id: SessionId,
   name: SessionName,
   ended: v.optional(v.boolean()),
+  /** Someone has already been given the ending. */
+  seen: v.optional(v.boolean()),
+  /** The session counts on `hawser airgap` for its internet. */
+  airgap: v.optional(v.boolean()),
   warnings: v.array(v.string()),
 });
 export type Found = v.InferOutput<typeof Found>;
@@ -43,13 +47,23 @@ const Entry = v.object({
   attaching: v.boolean(),
   /** The session that the client runs in, which it must not enter. */
   from: v.optional(v.string()),
+  /** Every session in which the client's output ends up. To enter one would close a circle. */
+  shownIn: v.optional(ShownIn),
 });
 export type Entry = v.InferOutput<typeof Entry>;
 
-/** With `reuse`, a living session of that name is found instead of being an error. */
+/**
+ * With `reuse`, a living session of that name is found instead of being an error. With `spareEnded`, an ended
+ * one is found instead of being replaced, so that the client can show it first.
+ */
 export const create = operation(
   'create',
-  v.object({ session: SessionRequest, reuse: v.boolean(), enter: v.optional(Entry) }),
+  v.object({
+    session: SessionRequest,
+    reuse: v.boolean(),
+    spareEnded: v.optional(v.boolean(), false),
+    enter: v.optional(Entry),
+  }),
   Found,
 );
 
@@ -62,7 +76,7 @@ export const find = operation('find', v.object({ session: Wanted, enter: v.optio
 
 export const status = operation('status', v.object({ session: Wanted }), SessionStatus);
 export const rename = operation('rename', v.object({ id: SessionId, name: SessionName }), Empty);
-export const kill = operation('kill', v.object({ id: SessionId }), Empty);
+export const kill = operation('kill', v.object({ id: SessionId }), v.object({ remaining: v.optional(Count) }));
 
 /** Stops the supervisor, or only the one with that `pid`. Sessions end with it only if `sessions` is true. */
 export const stop = operation('stop', v.object({ sessions: v.boolean(), pid: v.optional(Count) }), Empty);
@@ -95,9 +109,10 @@ export const examine = operation('examine', Empty, v.object({ findings: v.array(
 export const Leftover = v.object({ kind: v.string(), name: v.string() });
 export type Leftover = v.InferOutput<typeof Leftover>;
 
+/** `endedMs` is the age for ended sessions, where that differs. */
 export const clean = operation(
   'clean',
-  v.object({ olderThanMs: Count, force: v.boolean() }),
+  v.object({ olderThanMs: Count, endedMs: v.optional(Count), force: v.boolean() }),
   v.object({ leftovers: v.array(Leftover) }),
 );
 

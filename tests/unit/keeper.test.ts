@@ -64,8 +64,8 @@ test('a state must last the debounce time, and idle comes at the threshold witho
 });
 
 describe("a session's processes", () => {
-  const entry = (pid, parent, session, started = 'then') => ({ pid, parent, session: String(session), started });
-  const leader = { pid: 10, started: 'then', session: '10' };
+  const entry = (pid, parent, session, started = 'then') => ({ pid, parent, group: pid, session, started });
+  const leader = { pid: 10, started: 'then' };
   const pids = (table, known = []) => membersOf(table, leader, known, (pid) => pid === 14).map(({ pid }) => pid);
 
   test('are its members, orphans too, and their descendants, but not a daemon of hawser', () => {
@@ -80,6 +80,12 @@ describe("a session's processes", () => {
         entry(16, 1, 16),
       ]),
     ).toEqual([10, 11, 12, 13]);
+  });
+
+  test('are found by terminal on macOS, but only while the leader has that terminal', () => {
+    const onTerminal = (pid, group = pid) => ({ pid, parent: 1, group, terminal: 'ttys001', started: 'then' });
+    expect(pids([onTerminal(10), onTerminal(11)])).toEqual([10, 11]);
+    expect(pids([onTerminal(20), onTerminal(21), { ...onTerminal(11, 10), terminal: undefined }])).toEqual([11]);
   });
 
   test('never include a reused pid', () => {
