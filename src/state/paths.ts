@@ -1,10 +1,11 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { homedir, hostname } from 'node:os';
+import { homedir } from 'node:os';
 import { isAbsolute, join, resolve } from 'node:path';
 import { attempt, ignore } from '../errors';
 import { privateDirectory } from './files';
 import { shortName } from './ids';
+import { ownDirectory, spareSocketDir } from './machine';
 
 /** macOS allows 103 bytes in a socket's path, and the longest name that hawser binds has 31. */
 const MAX_SOCKET_DIR_BYTES = 71;
@@ -27,16 +28,6 @@ export function fromHome(path: string): string {
   return resolve(homedir(), expandHome(path));
 }
 
-function machineName(): string {
-  let name = hostname();
-  if (process.platform === 'darwin') {
-    // A Mac's host name follows the network that it is on.
-    const { execFileSync }: typeof import('node:child_process') = require('node:child_process');
-    name = attempt(() => execFileSync('/usr/sbin/scutil', ['--get', 'LocalHostName']).toString().trim()) ?? name;
-  }
-  return name.replace(/[^\w.-]|^\./g, '_') || 'machine';
-}
-
 function canHoldSockets(directory: string): boolean {
   const path = join(directory, `probe-${process.pid}`);
   const server = createServer().on('error', ignore).listen(path);
@@ -50,7 +41,7 @@ export class Places {
   readonly dir: string;
   private chosenSocketDir: string | undefined;
 
-  constructor(dir = join(stateRoot(), `@${machineName()}`)) {
+  constructor(dir = ownDirectory(stateRoot())) {
     this.dir = dir;
   }
 
@@ -83,7 +74,7 @@ export class Places {
   private chooseSocketDir(): string {
     const usual = join(privateDirectory(this.dir), 'run');
     const marker = join(this.dir, 'no-sockets');
-    const elsewhere = `/tmp/hawser-${process.getuid?.()}-${shortName(this.dir)}`;
+    const elsewhere = spareSocketDir(this.dir);
     if (Buffer.byteLength(usual) > MAX_SOCKET_DIR_BYTES || existsSync(marker)) return elsewhere;
     if (existsSync(usual)) return usual;
     if (canHoldSockets(this.dir)) {
