@@ -1,10 +1,11 @@
 import { resolve } from 'node:path';
 import type { Duplex } from 'node:stream';
+import { lastLine, run } from '../../src/daemon/run';
 import { connectSocket } from '../../src/daemon/sockets';
 import { ensureSupervisor, identify } from '../../src/daemon/supervisor';
-import { ignore } from '../../src/errors';
-import type { Dialer } from '../../src/host/host';
-import { namesIn } from '../../src/state/files';
+import { HawserError, ignore } from '../../src/errors';
+import type { Dialer } from '../../src/host/dialer';
+import { namesIn, readText } from '../../src/state/files';
 import { Places } from '../../src/state/paths';
 import { type Identity, SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
 
@@ -33,6 +34,17 @@ export class LocalDialer implements Dialer {
   /** The supervisor, if one is running. */
   identify(): Promise<Identity | undefined> {
     return identify(this.supervisorPath);
+  }
+
+  /** Here the caller stands in for a login, so the starter is its child. */
+  async runStarter(ticket: string): Promise<void> {
+    const script = (await this.identify())?.starter;
+    if (script === undefined) return;
+    // Node has raised this process's limit. The parent's is the one that it was given.
+    const openFiles = /^Max open files +(\w+)/m.exec(readText(`/proc/${process.ppid}/limits`) ?? '')?.[1];
+    const env = { ...process.env, HAWSER_OPEN_FILES: openFiles };
+    const { ok, stderr } = await run('/bin/sh', [script, ticket], { env, timeoutMs: 2 ** 31 - 1 });
+    if (!ok) throw new HawserError(lastLine(stderr));
   }
 
   async dial(socket: string): Promise<Duplex> {

@@ -2,15 +2,17 @@ import type { Duplex } from 'node:stream';
 import { sleep } from '../../src/clock';
 import { launch } from '../../src/daemon/launch';
 import { connectSocket } from '../../src/daemon/sockets';
+import { ownVariables } from '../../src/daemon/variables';
 import { attempt, codeOf, HawserError, ignore } from '../../src/errors';
 import type { DialMode } from '../../src/host/dial-mode';
-import type { Dialer, DialOptions } from '../../src/host/host';
+import type { Dialer, DialOptions } from '../../src/host/dialer';
 import { ownBuild } from '../../src/state/build';
 import type { Places } from '../../src/state/paths';
 import { call, callOnce, type Operation } from '../../src/wire/calls';
 import { parseJson } from '../../src/wire/json';
 import * as protocol from '../tunnel/protocol';
 import { readNote } from '../tunnel/registry';
+import { lendLogin } from '../tunnel/starter-call';
 import type { Presenter } from './presenter';
 
 /** Reaches a host through its tunnel, which it starts if there is none. */
@@ -58,6 +60,14 @@ export class TunnelDialer implements Dialer {
 
   nudge(reconnect: boolean): void {
     this.ask(protocol.nudge, { reconnect }).catch(ignore);
+  }
+
+  runStarter(ticket: string): Promise<unknown> {
+    return this.ask(lendLogin, { ticket, env: ownVariables() });
+  }
+
+  notify(text: string): void {
+    this.presenter.show({ kind: 'notice', text: `${this.spec.name}: ${text}` });
   }
 
   async ask<Args, Request, Result>(op: Operation<Args, Request, Result>, args: NoInfer<Args>): Promise<Result> {

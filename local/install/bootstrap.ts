@@ -11,7 +11,7 @@ import { pack } from '../../src/state/pack';
 import type { Attempt, Shell } from '../ssh/connection';
 import { Dialogue } from './dialogue';
 import { FETCH_MS, fetchNode, ownNode, platformOf } from './node-supply';
-import { bundleScript, nodeScript, probeScript } from './scripts';
+import { bundleScript, nodeScript, probeScript, type RelayOrders } from './scripts';
 
 function sha256(bytes: Buffer): string {
   return createHash('sha256').update(bytes).digest('hex');
@@ -48,10 +48,10 @@ async function uploadBundle(dialogue: Dialogue): Promise<void> {
 }
 
 /** Turns a shell on the host into a connection to its supervisor, installing whatever is missing on the way. */
-export async function bootstrap(shell: Shell, host: string, mayStart: boolean, attempt: Attempt): Promise<Duplex> {
+export async function bootstrap(shell: Shell, host: string, relay: RelayOrders, attempt: Attempt): Promise<Duplex> {
   const dialogue = new Dialogue(shell, attempt, host);
   const [outcome, missing, libc = '', system = '', machine = ''] = await dialogue.run(
-    probeScript(dialogue.mark, ownBuild().id, mayStart),
+    probeScript(dialogue.mark, ownBuild().id, relay),
   );
   if (outcome === 'ready') return shell.stream;
 

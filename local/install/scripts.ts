@@ -1,15 +1,26 @@
 // The POSIX sh that runs on a host before hawser is there.
 import { quote } from '../../src/text/quote';
 
+export interface RelayOrders {
+  /** The name of a socket on which the relay is to run starters. */
+  socket: string;
+  mayStart: boolean;
+}
+
 /** Reports `start NODE? PLATFORM...` if something is missing, and otherwise goes straight on to the relay. */
-export function probeScript(mark: string, bundleId: string, mayStart: boolean): string {
+export function probeScript(mark: string, bundleId: string, { socket, mayStart }: RelayOrders): string {
   return `
 tell() { printf '\\n%s %s\\n' ${mark} "$(printf %s "$*" | tr '\\n' ' ')"; }
 case $XDG_STATE_HOME in /*) root=$XDG_STATE_HOME/hawser ;; *) root=$HOME/.local/state/hawser ;; esac
 bundle=$root/bundles/${bundleId}
 system=$(uname -sm)
 supplied=$root/node-$(printf %s "$system" | tr ' ' -)
-relay() { unset NODE_OPTIONS; exec "$node" "$bundle/relay.cjs" ${mark} ${mayStart ? 'start' : 'find'}; }
+relay() {
+  options=$NODE_OPTIONS
+  unset NODE_OPTIONS
+  exec "$node" "$bundle/relay.cjs" ${mark} ${mayStart ? 'start' : 'find'} ${socket} "$(ulimit -S -n)" "$options"
+}
+[ -f "$bundle/relay.cjs" ] && [ -f "$bundle/supervisor.cjs" ] || rm -f "$bundle/manifest.json"
 usable() {
   [ -x "$1" ] || return
   case $("$1" -v 2>/dev/null </dev/null) in v[2-9][0-9].* | v[1-9][0-9][0-9].*) node=$1 ;; *) false ;; esac

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import { now } from '../../src/clock';
 import { codeOf, ignore } from '../../src/errors';
 import { ownBuild, supersedes } from '../../src/state/build';
+import { randomId } from '../../src/state/ids';
 import { Mux } from '../../src/stream/mux';
 import { closed } from '../../src/stream/splice';
 import { call, callOnce } from '../../src/wire/calls';
@@ -11,11 +12,15 @@ import type { Attempt, Connection } from '../ssh/connection';
 import type { TunnelSpec } from './protocol';
 
 const HELLO_MS = 15_000;
+/** A connection outlives its carrier when the supervisor is replaced. */
+const loginTimes = new WeakMap<Connection, number>();
 
 /** A working path to a host's supervisor, and through it or beside it to the host's other sockets. */
 export class Carrier {
   private readonly mux: Mux;
   private pingedAt: number | undefined;
+  /** By the wall clock, which also runs while the laptop sleeps. */
+  readonly loggedInAt: number;
   roundTripMs: number | undefined;
   /** The supervisor was stopped on purpose. */
   dismissed = false;
@@ -27,7 +32,10 @@ export class Carrier {
     readonly identity: supervisor.Identity,
     /** Sockets are reached by SSH's own forwarding. Otherwise all rides the one exec channel, whatever MaxSessions is. */
     readonly forwarding: boolean,
+    /** Where the relay listens, if it carries this. */
+    readonly relaySocket = '',
   ) {
+    this.loggedInAt = loginTimes.get(connection) ?? Date.now();
     this.mux = new Mux(stream, 'dialer');
     this.closed = closed(stream);
     this.mux.onPong = () => {
@@ -43,14 +51,16 @@ export class Carrier {
   /** `knownDir` is where the supervisor listened last time. */
   static async over(
     connection: Connection,
-    spec: TunnelSpec,
+    spec: TunnelSpec & { route?: string },
     knownDir: string | undefined,
     attempt: Attempt,
   ): Promise<Carrier> {
+    if (!loginTimes.has(connection)) loginTimes.set(connection, Date.now());
+    const { route } = spec;
     const forwarded = async (directory: string): Promise<Carrier | undefined> => {
       attempt.expect(spec.name, HELLO_MS);
       const stream = await connection.socket?.(`${directory}/${supervisor.SUPERVISOR_SOCKET}`).catch(() => undefined);
-      const identity = stream && (await call(stream, supervisor.carry, {}).catch(() => undefined));
+      const identity = stream && (await call(stream, supervisor.carry, { route }).catch(() => undefined));
       if (stream && identity && (spec.noServerStart || !supersedes(ownBuild(), identity.build)))
         return new Carrier(connection, stream, identity, true);
       stream?.destroy();
@@ -64,12 +74,13 @@ export class Carrier {
     }
 
     attempt.expect(spec.name, HELLO_MS);
-    const stream = await bootstrap(await connection.shell(attempt), spec.name, !spec.noServerStart, attempt);
+    const relay = { socket: `relay-${randomId(6)}.sock`, mayStart: !spec.noServerStart };
+    const stream = await bootstrap(await connection.shell(attempt), spec.name, relay, attempt);
     attempt.expect(spec.name, HELLO_MS);
-    const identity = await call(stream, supervisor.carry, {});
+    const identity = await call(stream, supervisor.carry, { route });
     const direct = await forwarded(identity.socketDir);
     if (direct) stream.destroy();
-    return direct ?? new Carrier(connection, stream, identity, false);
+    return direct ?? new Carrier(connection, stream, identity, false, relay.socket);
   }
 
   /** A connection to one of the host's sockets. */

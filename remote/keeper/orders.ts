@@ -2,6 +2,9 @@ import * as v from 'valibot';
 import { KeeperSettings, SessionId, SessionRequest } from '../../src/wire/session';
 import { Size } from '../../src/wire/terminal';
 
+/** A program is started through a line of sh. While that runs, its own words follow this one. */
+export const START_MARK = 'hawser-start';
+
 export const RunOrders = v.object({
   kind: v.literal('run'),
   dir: v.string(),

@@ -4,6 +4,7 @@ import { formatDuration } from '../../src/text/units';
 import type { KeeperSettings } from '../../src/wire/session';
 import type { Size } from '../../src/wire/terminal';
 import { commandLineOf, processOf } from '../state/processes';
+import { START_MARK } from './orders';
 import type { Output } from './output';
 import { type Command, Pty } from './pty';
 import { type Leader, terminate } from './termination';
@@ -13,6 +14,7 @@ const HEALTHY_RUN_MS = 60_000;
 
 /** How the supervisor starts a login shell is of no interest in a listing. */
 const LOGIN_ARGUMENTS = /(?<=^\S+sh)( --posix)? -l( -C .*)?$/;
+const START_LINE = new RegExp(`^/bin/sh -c .*? ${START_MARK} `);
 
 export type EndReason = 'exit' | 'killed' | 'max-time' | 'linger';
 
@@ -60,7 +62,9 @@ export class Program {
 
   get foreground(): string {
     const pid = this.foregroundPid;
-    return pid === undefined ? '' : commandLineOf(pid).replace(LOGIN_ARGUMENTS, '').slice(0, 200);
+    return pid === undefined
+      ? ''
+      : commandLineOf(pid).replace(START_LINE, '').replace(LOGIN_ARGUMENTS, '').slice(0, 200);
   }
 
   write(bytes: Buffer): number {

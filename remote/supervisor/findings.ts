@@ -6,7 +6,7 @@ import { formatBytes, plural } from '../../src/text/units';
 import type { SessionStatus } from '../../src/wire/session';
 import type { Finding } from '../../src/wire/supervisor';
 import { loadBinding } from '../keeper/binding';
-import { hostLocales, utf8Locale } from './terminal-environment';
+import { hostLocales, utf8Locale } from '../starter/terminal-environment';
 
 const LOW_DISK_BYTES = 50 * 1024 * 1024;
 

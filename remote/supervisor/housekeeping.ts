@@ -24,7 +24,8 @@ function ageMs(path: string): number {
 
 /** Tells the supervisors of other machines that share this home to leave this bundle alone. */
 export function claimBundle(places: Places): void {
-  attempt(() => writeWhole(join(places.dir, IN_USE_FILE), ownBuild().id));
+  const path = join(places.dir, IN_USE_FILE);
+  if (readText(path) !== ownBuild().id) attempt(() => writeWhole(path, ownBuild().id));
 }
 
 function unusedBundles(places: Places): string[] {

@@ -12,7 +12,8 @@ import type { Found, Wanted } from '../../src/wire/supervisor';
 import { KILL_GRACE_MS } from '../keeper/termination';
 import { isExpired, keeperRuns, Records, type SessionRecord } from '../state/records';
 import { verified } from './liveness';
-import { prepare } from './preparation';
+import type { Nodes } from './nodes';
+import type { Start } from './starters';
 
 export const MAX_SESSIONS = 500;
 const STATUS_MS = 2000;
@@ -26,6 +27,8 @@ export interface Creation {
 /** The host's sessions. Their records and keepers are the whole truth, so a new supervisor has nothing to recover. */
 export class Sessions {
   private readonly records: Records;
+  /** Sessions that are being started, by name. A profile or a checkout may take long, and holds up no other. */
+  private readonly starting = new Map<string, { id: string; settled: Promise<unknown> }>();
   private turn: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly places: Places) {
@@ -57,25 +60,38 @@ export class Sessions {
     return { id, name, ended: ending !== undefined, seen, airgap, warnings: [] };
   }
 
-  create({ session: request, reuse, spareEnded }: Creation): Promise<Found> {
-    return this.inTurn(async () => {
+  async create(creation: Creation, start: Start, nodes: Nodes): Promise<Found> {
+    const { session: request, reuse, spareEnded } = creation;
+    const outcome = await this.inTurn(async (): Promise<Found | { later: Promise<Found> }> => {
+      const rival = [...this.starting].find(([name, { id }]) => name === request.name || id === request.id);
+      if (rival) return { later: rival[1].settled.then(() => this.create(creation, start, nodes)) };
       const made = this.records.read(request.id);
       if (made) return { ...(await this.find({ id: made.id })), ended: false };
+      const starting = [...this.starting.keys()].map((name) => ({ name }));
       const listed = await this.listed();
-      const name = request.name ?? freeName(listed);
+      const name = request.name ?? freeName([...listed, ...starting, ...nodes.list()]);
       const holder = named(listed, name);
       if (holder && !holder.ending) {
         if (reuse) return this.reuse(holder, request);
         throw new HawserError(`a session named ${name} already exists`, 'name-taken');
       }
+      nodes.checkFree(name, reuse);
       if (spareEnded && holder && holder.ending?.code !== null) return this.find({ id: holder.id });
-      if (listed.filter(({ ending }) => !ending).length >= MAX_SESSIONS) {
+      if (listed.filter(({ ending }) => !ending).length + this.starting.size >= MAX_SESSIONS) {
         throw new HawserError(`the limit of ${MAX_SESSIONS} running sessions is reached; kill some`);
       }
       request.conduct.keepEnding = !request.attaching && (request.argv ?? request.command) !== undefined;
-      await launch('keeper', { orders: await prepare(request, name, this.places) });
-      return { id: request.id, name, warnings: holder ? this.replace(holder) : [] };
+      const later = start({ kind: 'session', request, name })
+        .then((warnings) => ({
+          id: request.id,
+          name,
+          warnings: [...(holder ? this.replace(holder) : []), ...warnings],
+        }))
+        .finally(() => this.starting.delete(name));
+      this.starting.set(name, { id: request.id, settled: later.catch(() => undefined) });
+      return { later };
     });
+    return 'later' in outcome ? outcome.later : outcome;
   }
 
   rename(id: string, name: string): Promise<void> {
@@ -85,7 +101,7 @@ export class Sessions {
         (await this.listed()).filter((other) => other.id !== id),
         name,
       );
-      if (holder && !holder.ending)
+      if ((holder && !holder.ending) || this.starting.has(name))
         throw new HawserError(`a session named ${name} already exists; choose another name`, 'name-taken');
       if (record.ending) {
         this.records.amend(id, { name });
@@ -225,7 +241,7 @@ function named(records: readonly SessionRecord[], wanted: string): SessionRecord
   return all.findLast(({ ending }) => !ending) ?? all.at(-1);
 }
 
-function freeName(taken: readonly SessionRecord[]): string {
+function freeName(taken: readonly { name: string }[]): string {
   let number = 0;
   while (taken.some(({ name }) => name === String(number))) number++;
   return String(number);

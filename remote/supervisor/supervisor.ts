@@ -1,9 +1,10 @@
+import { basename } from 'node:path';
 import type { Duplex } from 'node:stream';
+import * as v from 'valibot';
 import { deferred } from '../../src/clock';
-import { launch } from '../../src/daemon/launch';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { connectSocket } from '../../src/daemon/sockets';
-import { attempt, causeOf, HawserError } from '../../src/errors';
+import { attempt, causeOf, HawserError, ignore } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
 import { randomId } from '../../src/state/ids';
 import type { Log } from '../../src/state/log';
@@ -12,13 +13,18 @@ import { Mux } from '../../src/stream/mux';
 import { splice } from '../../src/stream/splice';
 import { type Route, route, serve, streamRoute } from '../../src/wire/calls';
 import * as courier from '../../src/wire/courier';
+import { describeNode, NodeId } from '../../src/wire/nodes';
 import { keeperSocketName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
+import { hasShims, starterPath, writeShims } from '../starter/shims';
 import { askAll } from '../state/peers';
 import { examine } from './findings';
 import { claimBundle, clean, sweep } from './housekeeping';
+import { HEARTBEAT_MS, Nodes, showLife } from './nodes';
+import { missingFile } from './own-files';
+import { followRename } from './renaming';
 import { Sessions } from './sessions';
-import { hasShims, writeShims } from './shims';
+import { Starters } from './starters';
 
 const SWEEP_MS = 10 * 60_000;
 /** Time for the last replies to leave. */
@@ -29,7 +35,7 @@ const SILENT_CARRIER_MS = 30 * 60_000;
 /** Creates, lists and finds one user's sessions on one host. It holds nothing that a restart would lose. */
 export class Supervisor {
   private readonly sessions: Sessions;
-  private readonly routes: Route[];
+  private readonly starters: Starters;
   private readonly farewells = new Set<() => void>();
   private socket: OwnedSocket | undefined;
 
@@ -39,18 +45,25 @@ export class Supervisor {
     private readonly log: Log,
   ) {
     this.sessions = new Sessions(places);
-    this.routes = [...this.connectionRoutes(), ...this.sessionRoutes(), ...this.hostRoutes()];
+    this.starters = new Starters(places, () => this.checkFiles('thorough'));
   }
 
   /** Returns false if another supervisor already has the socket. */
   async listen(path: string): Promise<boolean> {
-    this.socket = await OwnedSocket.claim(path, (connection) => serve(connection, this.routes));
+    const routes = this.routes(new Nodes(this.places));
+    this.socket = await OwnedSocket.claim(path, (connection) => serve(connection, routes));
     if (!this.socket) return false;
     this.socket.onLost = () => process.exit(0);
     process.on('exit', () => this.socket?.close());
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => process.exit(0));
     this.writeSupportFiles();
-    this.socket.onCheck = () => hasShims(this.places) || this.writeSupportFiles();
+    this.socket.onCheck = () => {
+      this.checkFiles('quick');
+      if (!hasShims(this.places)) this.writeSupportFiles();
+      followRename(this.places, path).catch(ignore);
+    };
+    showLife(this.places);
+    setInterval(() => showLife(this.places), HEARTBEAT_MS);
     setInterval(() => this.sweep(), SWEEP_MS);
     setTimeout(() => this.sweep(), 500);
     this.log.info(`supervisor ${ownBuild().version} (${ownBuild().id}) listens`);
@@ -60,7 +73,26 @@ export class Supervisor {
   /** Writes the files that running sessions and other machines count on. */
   private writeSupportFiles(): void {
     claimBundle(this.places);
-    attempt(() => writeShims(this.places));
+    attempt(() => writeShims(this.places, this.socket?.path ?? ''));
+  }
+
+  /** Without its Node or its bundle it can start nothing. Whoever needs a supervisor next finds or installs them. */
+  private checkFiles(look: 'quick' | 'thorough'): void {
+    const missing = missingFile(look);
+    if (missing !== undefined) {
+      this.log.warn(`supervisor makes way for a new one, because ${missing} is gone`);
+      process.exit(0);
+    }
+    if (look === 'thorough') this.writeSupportFiles();
+  }
+
+  private routes(nodes: Nodes): Route[] {
+    return [
+      ...this.connectionRoutes(),
+      ...this.sessionRoutes(nodes),
+      ...this.hostRoutes(nodes),
+      ...this.starters.routes(),
+    ];
   }
 
   private sweep(): void {
@@ -69,6 +101,7 @@ export class Supervisor {
 
   private identity(): supervisor.Identity {
     const { socketDir, socketDirIsStable: stable } = this.places;
+    const node = basename(this.places.dir);
     return {
       build: ownBuild(),
       pid: process.pid,
@@ -76,19 +109,25 @@ export class Supervisor {
       socketDir,
       stable,
       warnings: this.warnings,
+      starter: starterPath(this.places),
+      node: v.is(NodeId, node) ? node : undefined,
     };
   }
 
-  private carry(connection: Duplex): void {
+  private carry(connection: Duplex, nodes: Nodes): void {
+    const routes = this.routes(nodes);
+    nodes.arrive();
     const silence = setTimeout(() => connection.destroy(), SILENT_CARRIER_MS);
-    new Mux(connection, 'acceptor', (channel) => serve(channel, this.routes));
+    new Mux(connection, 'acceptor', (channel) => serve(channel, routes));
     connection.on('data', () => silence.refresh()).once('close', () => clearTimeout(silence));
   }
 
   private connectionRoutes(): Route[] {
     return [
       route(supervisor.hello, () => this.identity()),
-      streamRoute(supervisor.carry, (_, accept) => this.carry(accept(this.identity()))),
+      streamRoute(supervisor.carry, (request, accept) =>
+        this.carry(accept(this.identity()), new Nodes(this.places, request.route)),
+      ),
       streamRoute(supervisor.reach, async ({ socket }, accept) => {
         const target = await connectSocket(this.places.socket(socket));
         splice(accept({}), target);
@@ -126,43 +165,46 @@ export class Supervisor {
     splice(accept(session), keeper);
   }
 
-  private sessionRoutes(): Route[] {
-    const { sessions, warnings } = this;
+  private sessionRoutes(nodes: Nodes): Route[] {
+    const { sessions, starters, warnings } = this;
     return [
-      route(supervisor.list, async () => ({ sessions: await sessions.list() })),
-      route(supervisor.status, ({ session }) => sessions.status(session)),
-      streamRoute(supervisor.find, async (request, accept) =>
-        this.lead(await sessions.find(request.session), request.enter, accept),
+      route(supervisor.list, async () => ({ sessions: [...(await sessions.list()), ...nodes.list()] })),
+      route(supervisor.status, ({ session }) => nodes.about(session, () => sessions.status(session))),
+      streamRoute(supervisor.find, async ({ session, enter }, accept) =>
+        this.lead(await nodes.about(session, () => sessions.find(session)), enter, accept),
       ),
-      streamRoute(supervisor.create, async (request, accept) =>
-        this.lead(await sessions.create(request), request.enter, (found) =>
-          accept({ ...found, warnings: [...found.warnings, ...warnings] }),
-        ),
-      ),
-      route(supervisor.rename, ({ id, name }) => sessions.rename(id, name).then(() => ({}))),
+      streamRoute(supervisor.create, async (request, accept, caller) => {
+        const found = await starters.serve(request.ticket, caller, (start) => sessions.create(request, start, nodes));
+        await this.lead({ ...found, warnings: [...new Set([...found.warnings, ...warnings])] }, request.enter, accept);
+      }),
+      route(supervisor.rename, ({ id, name }) => nodes.about({ id }, () => sessions.rename(id, name)).then(() => ({}))),
       route(supervisor.kill, async ({ id }) => {
-        await sessions.kill(id);
+        await nodes.about({ id }, () => sessions.kill(id));
         setTimeout(() => this.sweep(), 500);
-        return { remaining: await sessions.count() };
+        return { remaining: (await sessions.count()) + nodes.list().length };
       }),
     ];
   }
 
-  private hostRoutes(): Route[] {
-    const { places, sessions } = this;
+  private hostRoutes(nodes: Nodes): Route[] {
+    const { places, sessions, starters } = this;
     return [
-      route(supervisor.courier, async () => {
+      route(supervisor.courier, async ({ ticket }, caller) => {
         const socket = `courier-${randomId(6)}.sock`;
-        await launch('courier', { orders: { dir: places.dir, socket } });
+        await starters.serve(ticket, caller, (start) =>
+          start({ kind: 'daemon', name: 'courier', orders: { dir: places.dir, socket } }),
+        );
         return { socket };
       }),
       route(supervisor.offers, async () => {
         const answers = await askAll(places.socketDir, 'offer', courier.describe, {});
         return { offers: answers.flatMap(({ offer }) => offer ?? []) };
       }),
-      route(supervisor.examine, async () => ({
-        findings: await examine(places, await sessions.list(), this.warnings),
-      })),
+      route(describeNode, ({ id }) => ({ node: nodes.describe(id) })),
+      route(supervisor.examine, async () => {
+        this.checkFiles('thorough');
+        return { findings: await examine(places, await sessions.list(), this.warnings) };
+      }),
       route(supervisor.clean, async (request) => ({ leftovers: await clean(places, sessions, request) })),
       route(supervisor.stop, async (request) => {
         if ((request.pid ?? process.pid) === process.pid) await this.stop(request.sessions);

@@ -5,32 +5,21 @@ import { SOCKET_CHECK_MS } from '../daemon/sockets';
 import { codeOf, HawserError, ignore } from '../errors';
 import { DialedStream, type Heartbeat } from '../stream/dialer';
 import { call, type Operation } from '../wire/calls';
+import { nodeNamedBy } from '../wire/nodes';
 import type { Opening } from '../wire/streams';
 import { SUPERVISOR_SOCKET } from '../wire/supervisor';
 import type { DialMode } from './dial-mode';
+import type { Dialer } from './dialer';
+import { callInLogin, type LoginTiming } from './fresh-login';
 
 const MAX_RETRIES = 20;
-
-export interface DialOptions {
-  mode: DialMode;
-  signal?: AbortSignal;
-  /** The resumable stream that the connection is for. */
-  token?: string;
-}
-
-/** Gives byte streams to a host's sockets. Nothing above knows whether SSH is involved. */
-export interface Dialer {
-  dial(socket: string, options: DialOptions): Promise<Duplex>;
-  /** Has the link checked, or with `reconnect` replaced. */
-  nudge(reconnect: boolean): void;
-  /** The host is this machine. */
-  readonly local?: boolean;
-}
 
 export interface CallOptions {
   socket?: string;
   mode?: DialMode;
   signal?: AbortSignal;
+  /** What the call starts on the host gets what a fresh login would. */
+  login?: LoginTiming;
 }
 
 export interface StreamOptions<Args> {
@@ -62,18 +51,17 @@ export class Host {
     args: NoInfer<Args>,
     options: CallOptions = {},
   ): Promise<[Result, Duplex]> {
-    const { socket = SUPERVISOR_SOCKET, mode = this.firstMode, signal } = options;
+    const { socket = SUPERVISOR_SOCKET, mode = this.firstMode, signal, login } = options;
     for (let failures = 0; ; failures++) {
       const startedAt = now();
       try {
         const connection = await this.dialer.dial(socket, { mode, signal });
         const hangUp = (): unknown => connection.destroy();
         signal?.addEventListener('abort', hangUp);
-        return [
-          await call(connection, op, args).finally(() => signal?.removeEventListener('abort', hangUp)),
-          connection,
-        ];
+        const answer = login ? callInLogin(this.dialer, login, connection, op, args) : call(connection, op, args);
+        return [await answer.finally(() => signal?.removeEventListener('abort', hangUp)), connection];
       } catch (error) {
+        if (mode !== 'passive' && failures < MAX_RETRIES && this.follow(error)) continue;
         if (codeOf(error) !== 'lost' || signal?.aborted) throw error;
         if (now() - startedAt > 2000) failures = 0;
         if (failures === MAX_RETRIES && mode !== 'patient' && mode !== 'hold')
@@ -133,6 +121,7 @@ export class Host {
     };
     const dial = (opening: Opening, signal: AbortSignal): Promise<Duplex> =>
       connect(opening, signal).catch(async (error) => {
+        if (this.follow(error)) throw new HawserError('the session is on another node', 'lost');
         if (codeOf(error) !== 'gone' || signal.aborted) throw error;
         // A deleted socket is put back by its owner.
         goneSince ??= now();
@@ -148,5 +137,11 @@ export class Host {
     const [reply] = replies;
     if (reply === undefined) throw new HawserError('the stream closed as it opened', 'lost');
     return [stream, reply];
+  }
+
+  /** If the error says that the session is on another node, goes there. */
+  private follow(error: unknown): boolean {
+    const node = nodeNamedBy(error);
+    return node !== undefined && this.dialer.moveTo?.(node) === true;
   }
 }

@@ -6,3 +6,8 @@ export function quote(word: string): string {
 export function quoteAll(words: readonly string[]): string {
   return words.map(quote).join(' ');
 }
+
+/** A backslash before each special character is the one way of quoting that sh, csh and fish share. Not for newlines. */
+export function quoteForAnyShell(word: string): string {
+  return word.replace(/[^\w@+=:,./\u0080-\uffff-]/g, '\\$&');
+}

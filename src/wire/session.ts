@@ -66,7 +66,7 @@ export const SessionStatus = v.object({
   name: v.string(),
   pid: Count,
   alive: v.boolean(),
-  /** A classifier's state, or `dead`, `lost` or `unresponsive`. */
+  /** A classifier's state, or `dead`, `lost`, `unresponsive` or `elsewhere`. */
   state: v.string(),
   stateMs: Count,
   idleMs: Count,
@@ -81,6 +81,8 @@ export const SessionStatus = v.object({
   cols: Count,
   rows: Count,
   version: v.string(),
+  /** The machine that has the session, if that is another node than the one that answered. */
+  node: v.optional(v.string()),
 });
 export type SessionStatus = v.InferOutput<typeof SessionStatus>;
 

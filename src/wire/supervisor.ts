@@ -2,6 +2,8 @@ import * as v from 'valibot';
 import { Build } from '../state/build';
 import { operation } from './calls';
 import { Count, Empty } from './json';
+import { Ticket } from './login';
+import { NodeId, RouteKey } from './nodes';
 import { SessionId, SessionName, SessionRequest, SessionStatus, ShownIn } from './session';
 
 export const SUPERVISOR_SOCKET = 'ctl.sock';
@@ -16,13 +18,16 @@ export const Identity = v.object({
   /** The directory lies in the user's own state, so no other user can ever come to own its path. */
   stable: v.boolean(),
   warnings: v.array(v.string()),
+  /** The script that runs a starter. */
+  starter: v.optional(v.string()),
+  node: v.optional(NodeId),
 });
 export type Identity = v.InferOutput<typeof Identity>;
 
 export const hello = operation('hello', Empty, Identity);
 
 /** Like `hello`, and the connection then carries channels, each a new connection to the supervisor. */
-export const carry = operation('carry', Empty, Identity);
+export const carry = operation('carry', v.object({ route: v.optional(RouteKey) }), Identity);
 
 /** Turns the connection into one to another socket of the host. */
 export const reach = operation('reach', v.object({ socket: SocketName }), Empty);
@@ -63,6 +68,7 @@ export const create = operation(
     reuse: v.boolean(),
     spareEnded: v.optional(v.boolean(), false),
     enter: v.optional(Entry),
+    ticket: v.optional(Ticket),
   }),
   Found,
 );
@@ -82,7 +88,7 @@ export const kill = operation('kill', v.object({ id: SessionId }), v.object({ re
 export const stop = operation('stop', v.object({ sessions: v.boolean(), pid: v.optional(Count) }), Empty);
 
 /** Starts a courier: the host's end of one transfer or one set of forwards. */
-export const courier = operation('courier', Empty, v.object({ socket: SocketName }));
+export const courier = operation('courier', v.object({ ticket: v.optional(Ticket) }), v.object({ socket: SocketName }));
 
 export const Offer = v.object({
   socket: SocketName,

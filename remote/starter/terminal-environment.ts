@@ -7,7 +7,9 @@ import { findTerminfo, isTerminalName, terminfoPaths } from '../../src/state/ter
 import type { SessionRequest } from '../../src/wire/session';
 
 const FALLBACK_TERM = 'xterm-256color';
-const LOCALE_VARIABLE = /^(LANG|LC_[A-Z]+)$/;
+/** Other names that begin with LC_, such as iTerm2's LC_TERMINAL, only do so to get past AcceptEnv. */
+const LOCALE_VARIABLE =
+  /^(LANG|LC_(ALL|ADDRESS|COLLATE|CTYPE|IDENTIFICATION|MEASUREMENT|MESSAGES|MONETARY|NAME|NUMERIC|PAPER|TELEPHONE|TIME))$/;
 
 let installedLocales: Promise<string[]> | undefined;
 
@@ -38,11 +40,11 @@ export function usableLocale(env: Record<string, string>, installed: readonly st
 }
 
 function usableTerm(
-  { terminalEnv, terminfo }: SessionRequest,
+  term: string,
+  terminfo: string | undefined,
   env: Record<string, string>,
   places: Places,
 ): Record<string, string> {
-  const term = terminalEnv.TERM ?? '';
   if (term === 'dumb' || !isTerminalName(term)) return { TERM: FALLBACK_TERM };
   if (findTerminfo(term, env)) return { TERM: term };
   if (!terminfo) return { TERM: FALLBACK_TERM };
@@ -54,12 +56,20 @@ function usableTerm(
   return { TERM: term, TERMINFO: directory };
 }
 
-/** The laptop's terminal type and locale, in a form that works on this host. */
+/** The laptop's terminal type and locale, in a form that works on this host. What the login has set comes first. */
 export async function terminalEnvironment(
-  request: SessionRequest,
+  { terminalEnv, terminfo }: SessionRequest,
   env: Record<string, string>,
+  configuredTerm: string | undefined,
   places: Places,
 ): Promise<Record<string, string>> {
-  const locale = usableLocale({ ...env, ...request.terminalEnv }, await hostLocales());
-  return { ...request.terminalEnv, ...locale, ...usableTerm(request, env, places) };
+  const hasLocale = Object.entries(env).some(([name, value]) => LOCALE_VARIABLE.test(name) && value);
+  const added = Object.entries(terminalEnv).filter(
+    ([name]) => !env[name] && !(hasLocale && LOCALE_VARIABLE.test(name)),
+  );
+  return {
+    ...Object.fromEntries(added),
+    ...usableLocale({ ...env, ...Object.fromEntries(added) }, await hostLocales()),
+    ...(configuredTerm ? { TERM: configuredTerm } : usableTerm(terminalEnv.TERM ?? '', terminfo, env, places)),
+  };
 }

@@ -1,0 +1,111 @@
+// Runs starters on new channels of the tunnel's login, and logs in again when the host says that it is stale.
+import type { Duplex } from 'node:stream';
+import { backoffMs, deferred, now, sleep } from '../../src/clock';
+import { codeOf, HawserError } from '../../src/errors';
+import { isTerminalName } from '../../src/state/terminfo';
+import { closed } from '../../src/stream/splice';
+import { quoteForAnyShell } from '../../src/text/quote';
+import { call, type Route, route } from '../../src/wire/calls';
+import { runStarter, STARTER_SAYS, type StarterOrders, starterWords } from '../../src/wire/login';
+import { resolveRoute, type SshConfig } from '../ssh/config';
+import { setVariables, type Variables } from '../ssh/sent-variables';
+import type { Carrier } from './carrier';
+import type { Link } from './link';
+import type { TunnelSpec } from './protocol';
+import { lendLogin } from './starter-call';
+
+/** How long a refused channel is asked for again. Those that MaxSessions allows may all be reading .bashrc. */
+const REFUSAL_MS = 30_000;
+
+/** The words of the starter's line, whatever rc files print around it. Undefined if it ends without one. */
+function lineFrom(stream: Duplex, ticket: string): Promise<string[] | undefined> {
+  const line = deferred<string[] | undefined>();
+  const marked = new RegExp(`\\n${ticket} (.*)\\n`);
+  let text = '';
+  stream.on('data', (chunk: Buffer) => {
+    text = text.slice(-200) + chunk.toString('latin1');
+    const found = marked.exec(text);
+    if (found) line.resolve(found[1]?.split(' '));
+  });
+  stream.once('end', () => line.resolve(undefined)).end();
+  void closed(stream).then(() => line.resolve(undefined));
+  return line.promise;
+}
+
+export class Starters {
+  /** Channels on which a starter is at work. */
+  private busy = 0;
+  private renewal: Promise<boolean> | undefined;
+  /** The last change that the login was renewed for. */
+  private renewedFor: string | undefined;
+  /** The last change that a login could not be renewed for. */
+  private stuck: { carrier: Carrier; key: string } | undefined;
+
+  constructor(
+    private readonly link: Link,
+    private readonly spec: TunnelSpec,
+  ) {}
+
+  route(): Route {
+    return route(lendLogin, ({ ticket, env }) => this.run(ticket, env).then(() => ({})));
+  }
+
+  /** Resolves when the supervisor has the starter, or when the caller's connection has gone and it will call again. */
+  private async run(ticket: string, callerEnv: Variables): Promise<void> {
+    const { carrier } = this.link;
+    const script = carrier?.identity.starter;
+    // An older supervisor starts everything itself.
+    if (!carrier || script === undefined) return;
+    // Read now, as ssh would, so that a changed SetEnv counts.
+    const config = (await resolveRoute(this.spec)).at(-1);
+    const term = config && setVariables(config).TERM;
+    while (config && this.link.carrier === carrier) {
+      const orders: StarterOrders = {
+        ticket,
+        ageMs: Math.round(Date.now() - carrier.loggedInAt),
+        warnOf: this.stuck?.carrier === carrier ? this.stuck.key : undefined,
+        overlook: this.renewedFor,
+        term: term && isTerminalName(term) ? term : undefined,
+      };
+      const [outcome, key = ''] = await this.start(carrier, [script, ...starterWords(orders)], config, callerEnv);
+      if (outcome !== STARTER_SAYS.stale) return;
+      if (this.link.carrier === carrier && !(await this.renew(key))) this.stuck = { carrier, key };
+    }
+  }
+
+  private renew(key: string): Promise<boolean> {
+    this.renewal ??= this.link.renew().then((renewed) => {
+      this.renewal = undefined;
+      if (renewed) this.renewedFor = key;
+      return renewed;
+    });
+    return this.renewal;
+  }
+
+  private async start(carrier: Carrier, words: string[], config: SshConfig, callerEnv: Variables): Promise<string[]> {
+    const [, ticket = ''] = words;
+    // With `exit` to follow, the user's shell stays, and the starter can see the environment that it was given.
+    const command = `/bin/sh ${words.map(quoteForAnyShell).join(' ')}; exit`;
+    let failure: unknown;
+    for (let refusals = 0, since = now(); this.link.carrier === carrier; await sleep(backoffMs(refusals++, 20, 500))) {
+      try {
+        const shell = await carrier.connection.exec(command, config, callerEnv);
+        const said = await lineFrom(shell.stream, ticket);
+        if (said) {
+          this.busy++;
+          void closed(shell.stream).then(() => this.busy--);
+          return said;
+        }
+        throw (await shell.failure()) ?? new HawserError('the shell ended without running it', 'shell');
+      } catch (error) {
+        failure = error;
+      }
+      if (this.busy > 0) since = now();
+      if (codeOf(failure) === 'shell' || (this.busy === 0 && !carrier.forwarding) || now() - since > REFUSAL_MS) break;
+    }
+    if (carrier.forwarding) throw failure;
+    const stream = await carrier.open(carrier.relaySocket);
+    await call(stream, runStarter, { words });
+    return (await lineFrom(stream, ticket)) ?? Promise.reject(failure);
+  }
+}

@@ -1,0 +1,55 @@
+// Run in a fresh login, it starts one process for the supervisor, so that the process inherits from that login.
+import { writeSync } from 'node:fs';
+import { planForLogout } from '../../src/daemon/logout';
+import { connectSocket } from '../../src/daemon/sockets';
+import { attempt, causeOf } from '../../src/errors';
+import { Places } from '../../src/state/paths';
+import { closed } from '../../src/stream/splice';
+import { call, route, serve } from '../../src/wire/calls';
+import { offerStart, parseStarterWords, STARTER_SAYS, start } from '../../src/wire/login';
+import { startJob } from './job';
+import { starterLogin } from './login';
+import { staleness } from './staleness';
+
+const [dir, supervisorPath = '', shellPid, openFiles = '', nodeOptions = '', ...words] = process.argv.slice(2);
+const { ticket, ageMs, warnOf, overlook, term } = parseStarterWords(words);
+
+function say(...said: string[]): void {
+  attempt(() => writeSync(1, `\n${ticket} ${said.join(' ')}\n`));
+}
+
+async function main(): Promise<void> {
+  const login = { ...starterLogin(ticket, Number(shellPid), openFiles, nodeOptions), term };
+  const logout = planForLogout();
+  const found = ageMs === undefined ? undefined : await staleness(ageMs, login.env.SHELL);
+  const stale = found?.key === overlook ? undefined : found;
+  if (stale && stale.key !== warnOf) return say(STARTER_SAYS.stale, stale.key);
+
+  const socket = await connectSocket(supervisorPath);
+  await call(socket, offerStart, { ticket });
+  say(STARTER_SAYS.offered);
+  const starting = route(start, async (job, caller) => {
+    const { wrapper, warnings } = await logout;
+    return {
+      warnings: [
+        ...(stale
+          ? [
+              `this session needs a new login to get what has changed: ${stale.what}; run hawser disconnect for this host, which leaves sessions running, and start it again`,
+            ]
+          : []),
+        ...(await startJob(job, login, new Places(dir), caller, wrapper)),
+        ...warnings,
+      ],
+    };
+  });
+  await serve(socket, [starting]);
+  await closed(socket);
+}
+
+main().then(
+  () => process.exit(0),
+  (error) => {
+    attempt(() => writeSync(2, `${causeOf(error)}\n`));
+    process.exit(1);
+  },
+);

@@ -1,0 +1,3 @@
+export function ownVariables(): Record<string, string> {
+  return Object.fromEntries(Object.entries(process.env).map(([name, value = '']) => [name, value]));
+}

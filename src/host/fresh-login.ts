@@ -1,0 +1,42 @@
+import type { Duplex } from 'node:stream';
+import { attempt, causeOf } from '../errors';
+import { randomId } from '../state/ids';
+import { call, callOnce, type Operation } from '../wire/calls';
+import { parseJson } from '../wire/json';
+import { noStarter, StartEvent } from '../wire/login';
+import { SUPERVISOR_SOCKET } from '../wire/supervisor';
+import type { Dialer } from './dialer';
+
+/** A call that may well start nothing, as when it finds its session running, asks for a login only `if-needed`. */
+export type LoginTiming = 'at-once' | 'if-needed';
+
+/** Makes a call to the supervisor, and has what it starts be started from a fresh login. */
+export function callInLogin<Args, Request, Result>(
+  dialer: Dialer,
+  timing: LoginTiming,
+  wire: Duplex,
+  op: Operation<Args, Request, Result>,
+  args: NoInfer<Args>,
+): Promise<Result> {
+  if (!dialer.runStarter) return call(wire, op, args);
+  const ticket = randomId(8);
+  const giveUp = async (error: unknown): Promise<unknown> =>
+    wire.destroyed ||
+    callOnce(await dialer.dial(SUPERVISOR_SOCKET, { mode: 'passive' }), noStarter, { ticket, why: causeOf(error) });
+  let asked = false;
+  const runStarter = (): void => {
+    if (asked) return;
+    asked = true;
+    dialer
+      .runStarter?.(ticket)
+      .catch(giveUp)
+      .catch(() => wire.destroy());
+  };
+  const answer = call(wire, op, { ...args, ticket }, (payload) => {
+    const event = attempt(() => parseJson(StartEvent, payload));
+    if (event?.kind === 'login-needed') runStarter();
+    if (event?.kind === 'notice') dialer.notify?.(event.text);
+  });
+  if (timing === 'at-once') runStarter();
+  return answer;
+}
