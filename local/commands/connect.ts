@@ -1,7 +1,7 @@
-import { sleep } from '../../src/clock';
+import { sleep, within } from '../../src/clock';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { connectSocket, isListening } from '../../src/daemon/sockets';
-import { HawserError } from '../../src/errors';
+import { HawserError, ignore } from '../../src/errors';
 import { withoutPassword } from '../../src/forward/socks';
 import { printJson, say } from '../../src/text/printable';
 import { quote, quoteAll } from '../../src/text/quote';
@@ -10,10 +10,13 @@ import { formatRoundTrip } from '../../src/text/units';
 import { callOnce } from '../../src/wire/calls';
 import * as supervisor from '../../src/wire/supervisor';
 import { type Flags, Laptop } from '../core/laptop';
+import { listSessions } from '../core/sessions';
 import { LOCAL, parseHost } from '../core/target';
 import { destinationArguments, splitHost } from '../ssh/destination';
 import * as tunnel from '../tunnel/protocol';
 import { noteConnected, readNote, runningTunnels, tunnelStatus, updateNote } from '../tunnel/registry';
+
+const LAST_LOOK_MS = 500;
 
 export interface ConnectFlags extends Flags {
   name?: string;
@@ -46,6 +49,8 @@ async function stopTunnel(laptop: Laptop, name: string): Promise<boolean> {
   const path = laptop.tunnelPath(name);
   const running = await isListening(path);
   if (!running && !readNote(laptop.places, name).connected) return false;
+  // What it has now is what a later `ls` will point to.
+  if (running) await within(LAST_LOOK_MS, listSessions(laptop.host(name), { mode: 'passive' })).catch(ignore);
   updateNote(laptop.places, name, { connected: undefined, disconnected: true });
   if (running) await callOnce(await connectSocket(path), tunnel.stop, {});
   return true;

@@ -5,7 +5,7 @@ import { plural } from '../../src/text/units';
 import * as supervisor from '../../src/wire/supervisor';
 import { type Flags, Laptop } from '../core/laptop';
 import { LocalDialer } from '../core/local-dialer';
-import { listSessions, sessionStatus } from '../core/sessions';
+import { listSessions, rememberSessions, sessionStatus } from '../core/sessions';
 import { parseHost, parseTarget } from '../core/target';
 
 export async function kill(texts: string[], flags: Flags): Promise<number> {
@@ -17,7 +17,8 @@ export async function kill(texts: string[], flags: Flags): Promise<number> {
   const results = await Promise.allSettled(
     targets.map(async ({ host: hostName, name }) => {
       const host = laptop.host(hostName);
-      await host.ask(supervisor.kill, { id: (await sessionStatus(host, name)).id });
+      const { remaining } = await host.ask(supervisor.kill, { id: (await sessionStatus(host, name)).id });
+      if (remaining === 0) rememberSessions(host, false);
     }),
   );
   const failures = results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : []));
@@ -36,5 +37,6 @@ export async function killServer(name: string, flags: Flags & { yes?: boolean })
     if (!(await confirmOnTerminal(`${facts}. End them all?`))) throw new HawserError('nothing was killed');
   }
   await host.ask(supervisor.stop, { sessions: true });
+  rememberSessions(host, false);
   return 0;
 }

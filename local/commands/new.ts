@@ -16,6 +16,7 @@ import { requireTerminal, terminalSize } from '../client/terminal';
 import { describeEnding } from '../core/endings';
 import type { EnterCall } from '../core/feed';
 import { type Flags, Laptop } from '../core/laptop';
+import { rememberSessions } from '../core/sessions';
 import { parseTarget, spell, type Target } from '../core/target';
 
 export interface NewFlags extends Flags {
@@ -137,6 +138,7 @@ export async function openSession(
     let found = await create(true);
     if (found.ended && !found.seen) for (const line of await describeEnding(host, found)) say(line);
     if (found.ended) found = await create(false);
+    rememberSessions(host, true);
     for (const warning of found.warnings) say(warning);
     process.stdout.write(`${host.name}:${found.name}\n`);
     return 0;

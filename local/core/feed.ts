@@ -11,6 +11,7 @@ import { keeperSocketName, SessionName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { decodeExit, decodeSize, PAINT_BYTES, type Size, TerminalFrame } from '../../src/wire/terminal';
 import { enclosingSessions } from './nesting';
+import { type EnterCall, rememberSessions } from './sessions';
 
 export type FeedRequest = Omit<v.InferInput<typeof keeper.attach.request>, 'token' | 'resume'>;
 
@@ -25,10 +26,9 @@ export interface FeedEvents {
   opened?(stream: DialedStream, unconfirmedBytes: number): void;
 }
 
-export type Ending = { kind: 'exit'; code: number } | { kind: 'displaced' } | { kind: 'closed' };
+export type { EnterCall };
 
-/** Asks the supervisor, on this connection, to find or create a session and to lead on to its keeper. */
-export type EnterCall = (wire: Duplex, enter: supervisor.Entry) => Promise<supervisor.Found>;
+export type Ending = { kind: 'exit'; code: number } | { kind: 'displaced' } | { kind: 'closed' };
 
 /** Opens a stream to a session's keeper. With an `enterCall`, the id is needed only once that has answered. */
 export function attachStream(
@@ -97,6 +97,7 @@ export class Feed {
 
   private async enter(wire: Duplex, entry: supervisor.Entry): Promise<supervisor.Found> {
     this.session = await this.enterCall(wire, entry);
+    setImmediate(rememberSessions, this.host, true);
     return this.session;
   }
 

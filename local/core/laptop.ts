@@ -7,6 +7,7 @@ import { type Forward, parseForward } from '../../src/forward/spec';
 import { Host } from '../../src/host/host';
 import type { Log } from '../../src/state/log';
 import { Places } from '../../src/state/paths';
+import { say } from '../../src/text/printable';
 import type { TunnelSpec } from '../tunnel/protocol';
 import { laptopLog, readNote, runningTunnels, tunnelSocket } from '../tunnel/registry';
 import { LocalDialer } from './local-dialer';
@@ -40,7 +41,9 @@ export class Laptop {
   ) {}
 
   static async load(flags: Flags): Promise<Laptop> {
-    return new Laptop(flags, await loadConfig(flags.config));
+    const config = await loadConfig(flags.config);
+    for (const warning of config.warnings) say(warning);
+    return new Laptop(flags, config);
   }
 
   settings(host: string): Settings {

@@ -1,11 +1,14 @@
 // Finding sessions on a host, with errors that say what to do next.
+
+import type { Duplex } from 'node:stream';
 import { codeOf, HawserError } from '../../src/errors';
 import type { CallOptions, Host } from '../../src/host/host';
+import { Places } from '../../src/state/paths';
 import { quote } from '../../src/text/quote';
 import { call, type Operation } from '../../src/wire/calls';
 import { keeperSocketName, type SessionStatus } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
-import type { EnterCall } from './feed';
+import { noteHasSessions } from '../tunnel/session-counts';
 import { LocalDialer } from './local-dialer';
 import { spell } from './target';
 
@@ -15,7 +18,14 @@ export function isEmpty({ dialer }: Host): boolean {
 }
 
 export async function listSessions(host: Host, options?: CallOptions): Promise<SessionStatus[]> {
-  return isEmpty(host) ? [] : (await host.ask(supervisor.list, {}, options)).sessions;
+  const sessions = isEmpty(host) ? [] : (await host.ask(supervisor.list, {}, options)).sessions;
+  rememberSessions(host, sessions.length > 0);
+  return sessions;
+}
+
+/** Notes whether a host has sessions, for a later `ls` that has no tunnel to it. */
+export function rememberSessions(host: Host, any: boolean): void {
+  if (!host.dialer.local) noteHasSessions(new Places(), host.name, any);
 }
 
 /** The name of the host's only running session, or failing that of its only session. */
@@ -59,6 +69,9 @@ export async function findSession(host: Host, name: string | undefined): Promise
 export async function sessionStatus(host: Host, name: string | undefined): Promise<SessionStatus> {
   return (await meant(host, name))((session) => host.ask(supervisor.status, { session }));
 }
+
+/** Asks the supervisor, on this connection, to find or create a session and to lead on to its keeper. */
+export type EnterCall = (wire: Duplex, enter: supervisor.Entry) => Promise<supervisor.Found>;
 
 export async function enterByName(host: Host, name: string | undefined): Promise<EnterCall> {
   const about = await meant(host, name);

@@ -6,10 +6,9 @@ import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
 import { Forwarder } from '../../src/forward/forwarder';
 import type { Host } from '../../src/host/host';
 import type { DialedStream } from '../../src/stream/dialer';
-import { Mux } from '../../src/stream/mux';
 import { closed, splice } from '../../src/stream/splice';
-import { CallFrame, type Route, route, serve, streamRoute } from '../../src/wire/calls';
-import { readBytes } from '../../src/wire/frames';
+import { CallFrame, type Route, route, streamRoute } from '../../src/wire/calls';
+import { readAnnounced, serveHost } from '../../src/wire/host-requests';
 import { jsonFrame } from '../../src/wire/json';
 import * as keeper from '../../src/wire/keeper';
 import * as laptop from '../../src/wire/laptop';
@@ -23,6 +22,9 @@ import { copyToClipboard, openInBrowser } from './desktop';
 import { dialForSession } from './internet';
 import { Redirects, redirectPorts } from './oauth';
 import { Policy } from './policy';
+
+/** What a session may have sent ahead on all its channels. Uploads through the proxy wait here for the internet. */
+const MAX_UNREAD_BYTES = { usual: 16 * 1024 * 1024, proxy: 512 * 1024 * 1024 };
 
 export interface Served {
   id: string;
@@ -97,7 +99,7 @@ export class Services {
         });
         this.stream = stream;
         if (this.stopped) stream.destroy();
-        new Mux(stream, 'dialer', (channel) => serve(channel, routes));
+        serveHost(stream, routes, this.session.proxyAllow ? MAX_UNREAD_BYTES.proxy : MAX_UNREAD_BYTES.usual);
         await closed(stream);
       } catch (error) {
         if (codeOf(error) === 'unsupported')
@@ -138,7 +140,7 @@ export class Services {
       streamRoute(laptop.copy, async ({ bytes }, accept) => {
         await this.policy.admit({ kind: 'copy', bytes });
         const channel = accept({});
-        const text = await readBytes(channel, bytes);
+        const text = await readAnnounced(channel, bytes);
         const error = text && (await copyToClipboard(text, this.user.toTerminal).then(ignore, causeOf));
         channel.end(jsonFrame(CallFrame.reply, { error }), () => channel.destroy());
       }),
@@ -168,7 +170,10 @@ export class Services {
           tell({ kind: 'approval' });
           return this.user.approve(description, signal);
         });
-        const { description, close } = await this.forwarder.add(forward).catch((error) => {
+        // Clients of "localhost" try either family, so the port must be free in both.
+        const listen =
+          forward.side === 'local' && 'port' in forward.listen ? { port: forward.listen.port } : forward.listen;
+        const { description, close } = await this.forwarder.add({ ...forward, listen }).catch((error) => {
           throw new HawserError(forward.side === 'local' ? `on the laptop: ${causeOf(error)}` : causeOf(error));
         });
         this.user.notify(`the session started ${description}`);

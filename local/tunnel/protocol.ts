@@ -39,6 +39,9 @@ export const TunnelEvent = v.variant('kind', [
 ]);
 export type TunnelEvent = v.InferOutput<typeof TunnelEvent>;
 
+const StreamOwner = v.object({ pid: Count, pidNamespace: v.optional(v.string()), token: v.string() });
+export type StreamOwner = v.InferOutput<typeof StreamOwner>;
+
 /** Turns the connection into one to a socket on the host. */
 export const dial = operation(
   'dial',
@@ -50,7 +53,7 @@ export const dial = operation(
     build: Build,
     agent: v.optional(v.string()),
     /** The resumable stream to give up if the process dies. */
-    owner: v.optional(v.object({ pid: Count, token: v.string() })),
+    owner: v.optional(StreamOwner),
   }),
   Empty,
 );

@@ -11,6 +11,7 @@ import type { Places } from '../../src/state/paths';
 import { splice } from '../../src/stream/splice';
 import { type Caller, callOnce, type Route, route, serve, streamRoute } from '../../src/wire/calls';
 import { abandon } from '../../src/wire/streams';
+import * as supervisor from '../../src/wire/supervisor';
 import { resolveRoute, type SshConfig } from '../ssh/config';
 import { type Attempt, type Connection, isLastingSecret } from '../ssh/connection';
 import type { Transport } from '../ssh/transport';
@@ -18,6 +19,7 @@ import { Carrier } from './carrier';
 import { Link } from './link';
 import * as protocol from './protocol';
 import { readNote, updateNote } from './registry';
+import { hadSessions, noteHasSessions } from './session-counts';
 import { StandingForwards } from './standing';
 
 /** A tunnel that nobody has dialled by now was started by a client that has died. */
@@ -49,7 +51,9 @@ export class Tunnel {
     };
     this.standing = new StandingForwards(new Host(spec.name, dialer, spec.heartbeat), log);
     this.link.onPointless = () => void this.stop();
-    this.link.onConnected = ({ identity }) => {
+    this.link.onConnected = (carrier) => {
+      const { identity } = carrier;
+      if (hadSessions(places, spec.name) === undefined) this.countSessions(carrier).catch(ignore);
       updateNote(places, spec.name, { socketDir: identity.stable ? identity.socketDir : undefined });
       setImmediate(() => this.standing.add([...spec.forwards, ...(this.config?.forwards ?? [])]));
     };
@@ -132,8 +136,14 @@ export class Tunnel {
     client.once('close', () => this.abandonIfDead(socket, owner).catch(ignore));
   }
 
-  private async abandonIfDead(socket: string, { pid, token }: { pid: number; token: string }): Promise<void> {
-    if (!(await diesSoon(pid)) || !this.link.carrier) return;
+  private async countSessions(carrier: Carrier): Promise<void> {
+    const { sessions } = await callOnce(await carrier.open(supervisor.SUPERVISOR_SOCKET), supervisor.list, {});
+    const { name } = this.spec;
+    if (hadSessions(this.places, name) === undefined) noteHasSessions(this.places, name, sessions.length > 0);
+  }
+
+  private async abandonIfDead(socket: string, { pid, pidNamespace, token }: protocol.StreamOwner): Promise<void> {
+    if (!(await diesSoon(pid, pidNamespace)) || !this.link.carrier) return;
     await callOnce(await this.link.carrier.open(socket), abandon, { token });
   }
 

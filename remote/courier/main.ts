@@ -20,6 +20,8 @@ import { Ports } from './ports';
 
 const UNCLAIMED_MS = 10 * 60_000;
 const PROBE_MS = 1500;
+/** Whoever asks does not wait much longer. */
+const MAX_PROBE_MS = 2700;
 
 function leave(): void {
   setTimeout(() => process.exit(0), 100);
@@ -36,13 +38,15 @@ function prepare(job: courier.Job, totals: boolean): (stream: ResumableStream) =
   return (stream) => sendFiles(stream, { items: () => walk([source], job.recursive), totals }, new Report());
 }
 
+/** A laptop that is busy owes answers all the time, and one that is reconnecting has no wire. Only silence counts. */
 async function isAway(stream: ResumableStream | undefined, awayMs: number): Promise<boolean> {
   if (!stream) return false;
-  if (stream.connected) {
-    stream.ping();
-    await sleep(PROBE_MS);
-  }
-  return (!stream.connected || stream.owedSince !== undefined) && now() - stream.heardAt >= awayMs;
+  const { heardAt } = stream;
+  const probeMs = Math.min(MAX_PROBE_MS, PROBE_MS + 2 * (stream.roundTripMs ?? 0));
+  stream.ping();
+  for (const since = now(); stream.heardAt === heardAt && now() - since < probeMs; ) await sleep(50);
+  await new Promise(setImmediate);
+  return stream.heardAt === heardAt && now() - heardAt >= awayMs;
 }
 
 void runDaemon(v.object({ dir: v.string(), socket: v.string() }), async ({ dir, socket: name }) => {
@@ -84,7 +88,8 @@ void runDaemon(v.object({ dir: v.string(), socket: v.string() }), async ({ dir, 
     route(courier.release, async ({ endpoint, awayMs, dryRun }) => {
       if (endpoint && !ports?.listensOn(endpoint)) return {};
       if (awayMs !== undefined && !(await isAway(current, awayMs))) return {};
-      if (!dryRun) leave();
+      if (!dryRun && endpoint) ports?.stopListening(endpoint);
+      if (!dryRun && (!endpoint || ports?.idle)) leave();
       return { released: name };
     }),
   ];

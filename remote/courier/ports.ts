@@ -1,17 +1,15 @@
-import { mkdirSync, readFileSync } from 'node:fs';
-import { dirname } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { sleep } from '../../src/clock';
-import { attempt, causeOf, codeOf, HawserError } from '../../src/errors';
-import { connectEndpoint, type Listener, listenEndpoint } from '../../src/forward/endpoints';
+import { codeOf } from '../../src/errors';
+import { checkTarget, connectEndpoint, type Listener, listenEndpoint } from '../../src/forward/endpoints';
 import { describeEndpoint, type Endpoint } from '../../src/forward/spec';
-import { writeWhole } from '../../src/state/files';
 import { fromHome } from '../../src/state/paths';
 import { Mux } from '../../src/stream/mux';
 import { splice } from '../../src/stream/splice';
 import { call, route, serve, streamRoute } from '../../src/wire/calls';
 import * as courier from '../../src/wire/courier';
 import { askAll } from '../state/peers';
+import { place } from './place';
 
 function onHost(endpoint: Endpoint): Endpoint {
   return 'path' in endpoint ? { path: fromHome(endpoint.path) } : endpoint;
@@ -20,7 +18,8 @@ function onHost(endpoint: Endpoint): Endpoint {
 /** The host's end of a laptop's forwards. */
 export class Ports {
   private readonly mux: Mux;
-  private readonly listeners = new Set<Listener>();
+  /** Each listener, with the channel that keeps it open. */
+  private readonly listeners = new Map<Listener, Duplex>();
 
   constructor(
     stream: Duplex,
@@ -37,21 +36,43 @@ export class Ports {
           listener.close();
           this.listeners.delete(listener);
         };
-        this.listeners.add(listener);
-        accept({ endpoint: listener.endpoint }).resume();
+        this.listeners.set(listener, accept({ endpoint: listener.endpoint }).resume());
         if (signal.aborted) close();
         else signal.addEventListener('abort', close);
+      }),
+      route(courier.check, ({ endpoint }) => {
+        checkTarget(onHost(endpoint));
+        return {};
       }),
       route(courier.place, ({ path, base64 }) => place(fromHome(path), Buffer.from(base64, 'base64'))),
     ];
     this.mux = new Mux(stream, 'acceptor', (channel) => serve(channel, routes));
     process.on('exit', () => {
-      for (const listener of this.listeners) listener.close();
+      for (const listener of this.listeners.keys()) listener.close();
     });
   }
 
+  /** Nothing listens here, and no connection is open. */
+  get idle(): boolean {
+    return this.mux.size === 0;
+  }
+
   listensOn(endpoint: Endpoint): boolean {
-    return [...this.listeners].some((listener) => describeEndpoint(listener.endpoint) === describeEndpoint(endpoint));
+    return this.listenersOn(endpoint).length > 0;
+  }
+
+  /** Connections that are open wait on for their laptop, which will ask to listen again. */
+  stopListening(endpoint: Endpoint): void {
+    for (const [listener, channel] of this.listenersOn(endpoint)) {
+      listener.close();
+      channel.destroy();
+    }
+  }
+
+  private listenersOn(endpoint: Endpoint): [Listener, Duplex][] {
+    return [...this.listeners].filter(
+      ([listener]) => describeEndpoint(listener.endpoint) === describeEndpoint(endpoint),
+    );
   }
 
   /** The address may be held for a laptop that is gone, as after its reboot. Such a courier gives way. */
@@ -78,19 +99,5 @@ export class Ports {
     } catch {
       socket.destroy();
     }
-  }
-}
-
-function place(path: string, content: Buffer): { backup?: string } {
-  try {
-    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    const before = attempt(() => readFileSync(path));
-    const backup =
-      before && !before.equals(content) ? `${path}.${new Date().toISOString().replace(/\D/g, '')}.bak` : undefined;
-    if (before && backup) writeWhole(backup, before, 0o600);
-    writeWhole(path, content, 0o600);
-    return { backup };
-  } catch (error) {
-    throw new HawserError(`cannot write ${path}: ${causeOf(error)}`);
   }
 }

@@ -1,7 +1,8 @@
-import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { causeOf, codeOf, HawserError } from '../errors';
+import { readUpTo } from '../state/files';
 import { xdgHome } from '../state/paths';
+import { matchesWildcard } from '../text/wildcard';
 import { CONNECT_KEYS, SESSION_KEYS, type Settings } from './keys';
 import type { Config } from './parse';
 
@@ -14,22 +15,37 @@ export function configPath(given: string | undefined): string {
 /** Only the usual file may be missing. */
 export async function loadConfig(given: string | undefined): Promise<Config> {
   const path = configPath(given);
-  let bytes: Buffer;
+  let bytes: Buffer | undefined;
   try {
-    if (statSync(path).size > MAX_CONFIG_BYTES) throw new Error(`it is larger than ${MAX_CONFIG_BYTES} bytes`);
-    bytes = readFileSync(path);
+    bytes = readUpTo(path, MAX_CONFIG_BYTES);
+    if (!bytes) throw new Error(`it is larger than ${MAX_CONFIG_BYTES} bytes`);
   } catch (error) {
-    if (codeOf(error) === 'ENOENT' && given === undefined) return { defaults: {}, hosts: new Map() };
+    if (codeOf(error) === 'ENOENT' && given === undefined) return { defaults: {}, hosts: new Map(), warnings: [] };
     throw new HawserError(`cannot read the config file ${path}: ${causeOf(error)}`);
   }
   return (await import('./parse')).parseConfig(bytes, path);
 }
 
-/** The tables that apply to a host, the most specific first: `me@box` also gets what is set for `box`. */
-function tablesFor({ hosts }: Config, host: string): Partial<Settings>[] {
-  const named = (name: string): Partial<Settings> | undefined =>
-    hosts.get(name) ?? [...hosts].find(([other]) => other.toLowerCase() === name.toLowerCase())?.[1];
-  return [named(host), named(host.slice(host.lastIndexOf('@') + 1))].filter((table) => table !== undefined);
+/** A host as it was written, then without a scheme or port, without its user, and without brackets. */
+function spellingsOf(host: string): string[] {
+  const plain = host.replace(/^ssh:\/\//, '').replace(/:\d+$/, '');
+  const machine = plain.slice(plain.lastIndexOf('@') + 1);
+  return [host, plain, machine, machine.replace(/^\[(.*)\]$/, '$1')];
+}
+
+/** The tables that apply, the most specific first: exact names, then patterns by how many characters they fix. */
+function tablesFor({ hosts }: Config, written: readonly string[]): Partial<Settings>[] {
+  const names = written.flatMap(spellingsOf);
+  const tables = [...hosts].map(([key, table]) => ({ key: key.toLowerCase(), table }));
+  const exact = names.flatMap((name) => [
+    hosts.get(name),
+    ...tables.filter(({ key }) => key === name.toLowerCase()).map(({ table }) => table),
+  ]);
+  const fixed = (pattern: string): number => pattern.replace(/[*?]/g, '').length;
+  const matching = tables
+    .filter(({ key }) => names.some((name) => matchesWildcard(key, name.toLowerCase())))
+    .sort((a, b) => fixed(b.key) - fixed(a.key));
+  return [...new Set([...exact, ...matching.map(({ table }) => table)])].filter((table) => table !== undefined);
 }
 
 /**
@@ -37,9 +53,8 @@ function tablesFor({ hosts }: Config, host: string): Partial<Settings>[] {
  * table, so that what is turned off for a machine stays off under any name.
  */
 export function settingsFor(config: Config, host: string, flags: Partial<Settings>, destination?: string): Settings {
-  const own = tablesFor(config, host);
-  const behind = destination ?? own.find((table) => table.destination)?.destination ?? host;
-  const layers = [flags, ...new Set([...own, ...tablesFor(config, behind.replace(/:\d+$/, ''))]), config.defaults];
+  const behind = destination ?? tablesFor(config, [host]).find((table) => table.destination)?.destination ?? host;
+  const layers = [flags, ...tablesFor(config, [host, behind]), config.defaults];
   const settings: Settings = Object.create(null);
   for (const [name, { fallback }] of Object.entries({ ...SESSION_KEYS, ...CONNECT_KEYS })) {
     Reflect.set(

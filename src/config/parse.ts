@@ -6,7 +6,34 @@ import { CONNECT_KEYS, type Key, SESSION_KEYS, type Settings, spelling } from '.
 
 export interface Config {
   defaults: Partial<Settings>;
+  /** By name or pattern. */
   hosts: Map<string, Partial<Settings>>;
+  /** Tables that can never apply. */
+  warnings: string[];
+}
+
+const HOST_PATTERN =
+  /^(ssh:\/\/)?([\p{L}\p{N}_.@+\\*?-]+@)?([\p{L}\p{N}_.+/%*?-]+|\[[\w.%*?]*:[\w:.%*?-]*\]|[\da-f*?]*:[\da-f*?]*:[\da-f:*?]*)(:[\d*?]+)?$/iu;
+
+/** What word processors and web pages put in place of plain characters. */
+const LOOKALIKES: [RegExp, what: string, remedy: string][] = [
+  [/[\u00a0\u202f\u2007]/u, 'a no-break space', 'type a plain space'],
+  [/[^\S\x00-\x7f\ufeff]/u, 'an unusual space', 'type a plain space'],
+  [/\p{Cf}/u, 'an invisible character', 'remove it'],
+  [/[\u2018-\u201f\u00ab\u00bb]/u, 'a curly quote', 'type a straight one'],
+  [/[\u2010-\u2015\u2212]/u, 'a dash', 'type a plain hyphen'],
+  [/[\uff01-\uff5e]/u, 'a full-width character', 'type the plain one'],
+];
+
+/** Names a character that the user cannot see to be wrong, as the end of an error message. */
+function lookalikeIn(line: string): string {
+  const code = line.replace(/\s#.*/, '');
+  for (const [pattern, what, remedy] of LOOKALIKES) {
+    const found = pattern.exec(code);
+    const number = found?.[0].codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0');
+    if (found) return `; column ${found.index + 1} has ${what} (U+${number}), so ${remedy}`;
+  }
+  return '';
 }
 
 /** Reads UTF-8 and UTF-16, with or without a byte-order mark, and any line ending. */
@@ -60,13 +87,21 @@ class Reader {
   ) {}
 
   config(root: unknown): Config {
-    const config: Config = { defaults: {}, hosts: new Map() };
+    const config: Config = { defaults: {}, hosts: new Map(), warnings: [] };
     for (const [name, value] of this.entries(root, [])) {
       if (canonical(name) === 'defaults') {
         config.defaults = this.settings(value, [name], SESSION_KEYS);
       } else if (canonical(name) === 'host') {
-        for (const [host, table] of this.entries(value, [name], false))
+        for (const [host, table] of this.entries(value, [name], false)) {
           config.hosts.set(host, this.settings(table, [name, host], SESSION_KEYS));
+          if (!HOST_PATTERN.test(host))
+            config.warnings.push(
+              this.describe(
+                [name, host],
+                'no host can have this name; write one name or pattern for each table, with only * and ? as wildcards',
+              ),
+            );
+        }
       } else {
         this.fail(
           [name],
@@ -80,7 +115,12 @@ class Reader {
   }
 
   private fail(path: readonly string[], problem: string): never {
-    throw new HawserError(`${this.file}:${lineOf(this.text, path)}: ${path.join('.')}: ${problem}`);
+    throw new HawserError(this.describe(path, problem));
+  }
+
+  private describe(path: readonly string[], problem: string): string {
+    const line = lineOf(this.text, path);
+    return `${this.file}:${line}: ${path.join('.')}: ${problem}${lookalikeIn(this.text.split('\n')[line - 1] ?? '')}`;
   }
 
   private entries(table: unknown, path: readonly string[], areKeys = true): [string, unknown][] {
@@ -130,8 +170,11 @@ export function parseConfig(bytes: Buffer, file: string): Config {
     return new Reader(text, file).config(parse(text));
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
-    const key = /^\s*([\w.-]+)/.exec(text.split('\n')[error.line - 1] ?? '')?.[1];
+    const line = text.split('\n')[error.line - 1] ?? '';
+    const key = /^\s*([\w.-]+)/.exec(line)?.[1];
     const problem = error.message.split('\n')[0]?.replace('Invalid TOML document: ', '');
-    throw new HawserError(`${file}:${error.line}: ${key ? `${key}: ` : ''}not valid TOML: ${problem}`);
+    throw new HawserError(
+      `${file}:${error.line}: ${key ? `${key}: ` : ''}not valid TOML: ${problem}${lookalikeIn(line)}`,
+    );
   }
 }

@@ -1,7 +1,9 @@
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { OwnedSocket } from '../daemon/owned-socket';
+import { checkSocketPath } from '../daemon/sockets';
 import { causeOf, codeOf, HawserError, ignore } from '../errors';
-import { describeEndpoint, type Endpoint } from './spec';
+import { SYSTEM } from '../platform';
+import { describeEndpoint, type Endpoint, isLoopback } from './spec';
 
 const LOOPBACKS = ['127.0.0.1', '::1'];
 const CONNECT_MS = 30_000;
@@ -46,10 +48,29 @@ export async function connectAny(addresses: readonly string[], port: number): Pr
 
 export async function connectEndpoint(endpoint: Endpoint): Promise<Socket> {
   try {
+    if ('path' in endpoint) checkSocketPath(endpoint.path);
     return await ('path' in endpoint ? connectTo(endpoint) : connectAny(addressesOf(endpoint.host), endpoint.port));
   } catch (error) {
     throw new HawserError(`cannot connect to ${describeEndpoint(endpoint)}: ${causeOf(error)}`);
   }
+}
+
+/** Fails if nothing could ever be reached there. */
+export function checkTarget(endpoint: Endpoint): void {
+  try {
+    if ('path' in endpoint) checkSocketPath(endpoint.path);
+  } catch (error) {
+    throw new HawserError(`cannot forward to ${describeEndpoint(endpoint)}: ${causeOf(error)}`);
+  }
+}
+
+/** macOS lets a loopback address be bound beside a service that has all addresses, and gives it that one's clients. */
+async function isServed(endpoint: { host?: string; port: number }): Promise<boolean> {
+  if (SYSTEM !== 'macos' || endpoint.port === 0 || !isLoopback(endpoint)) return false;
+  return connectEndpoint(endpoint).then(
+    (socket) => Boolean(socket.destroy()),
+    () => false,
+  );
 }
 
 function portOf(server: Server | undefined): number | undefined {
@@ -92,6 +113,7 @@ export async function listenEndpoint(endpoint: Endpoint, onConnection: (socket: 
   const failure = (cause: string, code?: string): HawserError =>
     new HawserError(`cannot listen on ${describeEndpoint(endpoint)}: ${cause}`, code);
   if ('port' in endpoint) {
+    if (await isServed(endpoint)) throw failure('the port is already in use', 'exists');
     return listenOnPort(endpoint, onSocket).catch((error) => {
       throw codeOf(error) === 'EADDRINUSE' ? failure('the port is already in use', 'exists') : failure(causeOf(error));
     });

@@ -5,12 +5,13 @@ import { causeOf, codeOf, HawserError, ignore } from '../errors';
 import type { Host } from '../host/host';
 import { expandHome } from '../state/paths';
 import type { DialedStream } from '../stream/dialer';
-import { Mux } from '../stream/mux';
+import type { Mux } from '../stream/mux';
 import { closed, splice } from '../stream/splice';
-import { call, callOnce, serve, streamRoute } from '../wire/calls';
+import { call, callOnce, streamRoute } from '../wire/calls';
 import * as courier from '../wire/courier';
+import { serveHost } from '../wire/host-requests';
 import * as supervisor from '../wire/supervisor';
-import { connectEndpoint, listenEndpoint } from './endpoints';
+import { checkTarget, connectEndpoint, listenEndpoint } from './endpoints';
 import { describeForward, type Endpoint, type Forward } from './spec';
 
 const RELISTEN_MS = 1000;
@@ -73,6 +74,7 @@ export class Forwarder {
     { listen, target }: Forward,
     onConnection: (socket: Socket) => void,
   ): Promise<[Endpoint, () => void]> {
+    if ('path' in target) await this.checkThere(target);
     const listener = await listenEndpoint(onLaptop(listen), async (socket) => {
       onConnection(socket);
       try {
@@ -88,7 +90,14 @@ export class Forwarder {
     return [listener.endpoint, listener.close];
   }
 
+  private async checkThere(endpoint: Endpoint): Promise<void> {
+    await callOnce(await this.channel(), courier.check, { endpoint }).catch((error) => {
+      if (codeOf(error) === 'failed') throw new HawserError(`on ${this.host.name}: ${causeOf(error)}`);
+    });
+  }
+
   private async listenThere({ listen, target }: Forward): Promise<[Endpoint, () => void]> {
+    checkTarget(onLaptop(target));
     const id = ++this.lastId;
     let endpoint = listen;
     const bind = async (): Promise<Duplex> => {
@@ -142,6 +151,6 @@ export class Forwarder {
       });
       splice(accept({}), socket);
     });
-    return { stream, mux: new Mux(stream, 'dialer', (channel) => serve(channel, [arrival])) };
+    return { stream, mux: serveHost(stream, [arrival]) };
   }
 }

@@ -156,6 +156,23 @@ export class Mux {
     return channel;
   }
 
+  /** Channels that are open. */
+  get size(): number {
+    return this.channels.size;
+  }
+
+  /** Resets the fullest channels until no more than `maxBytes` wait to be read in all of them together. */
+  shed(maxBytes: number): void {
+    const channels = [...this.channels.values()];
+    let unread = channels.reduce((sum, { readableLength }) => sum + readableLength, 0);
+    if (unread <= maxBytes) return;
+    for (const channel of channels.sort((a, b) => b.readableLength - a.readableLength)) {
+      if (unread <= maxBytes) return;
+      unread -= channel.readableLength;
+      channel.destroy();
+    }
+  }
+
   ping(): void {
     this.send(encodeFrame(MuxFrame.ping));
   }

@@ -150,11 +150,12 @@ export async function serve(
   socket: Duplex,
   routes: readonly Route[],
   onOther?: (frame: Frame) => void | Promise<void>,
+  nextFrame: (socket: Duplex) => Promise<Frame | undefined> = readFrame,
 ): Promise<boolean> {
   socket.on('error', ignore);
   socket.write(GREETING);
   try {
-    for (let frame = await readFrame(socket); frame; frame = await readFrame(socket)) {
+    for (let frame = await nextFrame(socket); frame; frame = await nextFrame(socket)) {
       if (frame.type === CallFrame.request) {
         await dispatch(socket, routes, frame.payload);
         return false;

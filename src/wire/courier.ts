@@ -13,6 +13,9 @@ export const ports = operation('ports', Opening, Empty);
 /** The channel then leads to that endpoint of the host. */
 export const connect = operation('connect', v.object({ endpoint: Endpoint }), Empty);
 
+/** Fails if the host could never reach that endpoint. */
+export const check = operation('check', v.object({ endpoint: Endpoint }), Empty);
+
 /** The host listens for as long as the channel is open. */
 export const listen = operation(
   'listen',
@@ -33,7 +36,7 @@ export const place = operation(
 );
 
 /**
- * Asks a courier to end if its laptop has been away for `awayMs` and, when `endpoint` is given, it listens there.
+ * Asks a courier to end, or with `endpoint` only to stop listening there, if its laptop has been away for `awayMs`.
  * Without `awayMs` it ends in any case. The answer names a courier that does.
  */
 export const release = operation(

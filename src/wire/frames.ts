@@ -128,28 +128,30 @@ export function nextEvent(stream: Readable | Writable, event: 'readable' | 'drai
 
 /** Takes exactly `count` bytes and leaves the rest in the stream. Undefined if it ends first. */
 export async function readBytes(stream: Readable, count: number): Promise<Buffer | undefined> {
-  const parts: Buffer[] = [];
+  // Pieces are copied as they come, because each would keep the whole chunk that it came in alive.
+  let bytes: Buffer | undefined;
   let missing = count;
   while (missing > 0) {
     const part: Buffer | null = stream.read(Math.min(missing, stream.readableLength));
     if (part) {
-      parts.push(part);
-      missing -= part.length;
+      if (part.length === count) return part;
+      bytes ??= Buffer.allocUnsafe(count);
+      missing -= part.copy(bytes, count - missing);
     } else if (stream.readableEnded || stream.destroyed) {
       return undefined;
     } else {
       await nextEvent(stream, 'readable');
     }
   }
-  return Buffer.concat(parts);
+  return bytes ?? EMPTY;
 }
 
 /** Takes exactly one frame, so that the stream can change hands afterwards. */
-export async function readFrame(stream: Readable): Promise<Frame | undefined> {
+export async function readFrame(stream: Readable, readPayload = readBytes): Promise<Frame | undefined> {
   const header = await readBytes(stream, HEADER_BYTES);
   if (!header) return undefined;
   const length = header.readUInt32BE(1);
   if (length > MAX_PAYLOAD_BYTES) throw tooLarge(length);
-  const payload = await readBytes(stream, length);
+  const payload = await readPayload(stream, length);
   return payload && { type: header[0] ?? 0, payload };
 }

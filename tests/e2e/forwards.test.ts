@@ -84,6 +84,36 @@ rootTest('rf lets the host reach the laptop, and takes its port back after a reb
   expect(await fromHost(lab, { port })).toBe('ping');
 });
 
+rootTest('a download through rf goes on when a second rf or clean comes, also in an outage', async () => {
+  const lab = await isolatedLab();
+  const data = randomBytes(6e6);
+  const port = await listen(createServer((request, response) => request.resume().on('end', () => response.end(data))));
+  writeFile(lab.hostPath('upload'), data);
+  await lab.laptop.start(['rf', 'devbox', String(port)]).says('forwarding');
+  await lab.laptop.must('connect', 'direct');
+  lab.link.reshape({ bitsPerSecond: 8e6, roundTripMs: 20 });
+  const download = lab.onHost(['curl', '-s', '--data-binary', '@upload', `localhost:${port}`]);
+  await until(() => lab.link.down.bytes > 5e5);
+  expect((await lab.laptop.run('rf', 'direct', String(port))).stderr).toContain('already in use');
+  expect(await lab.laptop.json('clean', 'direct', '--older-than', '0', '--force')).toEqual([]);
+  lab.link.refuse();
+  await lab.laptop.start(['rf', 'direct', String(port)]).says('forwarding');
+  lab.link.reshape({});
+  lab.link.restore();
+  expect([(await download.done).code, download.bytes.equals(data)]).toEqual([0, true]);
+});
+
+test.each(['linux', 'macos'])("on %s, a session's lf cannot take the clients of a laptop's service", async (system) => {
+  const { laptop } = await openLab();
+  const port = await listen(echoServer());
+  const terminal = await laptop.shell(['new', 'devbox'], { env: { HAWSER_SYSTEM: system } });
+  for (const address of ['[::1]', 'localhost', '127.0.0.1'])
+    expect(await terminal.run(`hawser lf '${address}:${port}:localhost:9'`)).toMatchObject({
+      code: 1,
+      output: expect.stringContaining('already in use'),
+    });
+});
+
 test('Unix sockets are forwarded both ways, privately', async () => {
   const lab = await openLab();
   const [target, there, here] = [join(lab.dir, 'echo.sock'), lab.hostPath('in.sock'), lab.laptop.path('in.sock')];
@@ -180,9 +210,6 @@ function webServer() {
   );
 }
 
-// Servers stand on the laptop's loopback, which NO_PROXY would have programs look for on the host.
-const THROUGH_PROXY = 'unset NO_PROXY no_proxy';
-
 rootTest('a host with no network reaches allowed servers through the laptop, and nothing else of it', async () => {
   const lab = await isolatedLab();
   const [allowed, other] = [await webServer(), await webServer()];
@@ -193,7 +220,11 @@ rootTest('a host with no network reaches allowed servers through the laptop, and
   const token = lab.hostPath('.config/tool/token');
   expect([fs.readFileSync(token, 'utf8'), fs.statSync(token).mode & 0o777]).toEqual(['secret', 0o600]);
   expect((await terminal.run("env | grep -ciE '^(all|https?|no)_proxy='")).output).toBe('8\n');
-  await terminal.run(THROUGH_PROXY);
+  const own = await freePort();
+  await lab
+    .onHost(['node', '-e', `http.createServer((_, r) => r.end('own')).listen(${own}, () => console.log('up'))`])
+    .says('up');
+  expect((await terminal.run(`curl -s http://localhost:${own}/`)).output).toBe('own');
 
   for (const how of ['', '--proxytunnel', '-x $ALL_PROXY']) {
     expect((await terminal.run(`curl -s ${how} -d body http://localhost:${allowed}/path?q`)).output).toBe(
@@ -225,13 +256,16 @@ rootTest('a host with no network reaches allowed servers through the laptop, and
 
   const plain = await lab.laptop.shell(['attach', 'devbox:gap']);
   expect((await plain.run(`curl -s http://localhost:${allowed}/`)).output).toContain('attach with hawser airgap');
+  await plain.see('gets its internet only with: hawser airgap devbox:gap');
+  terminal.type('~.');
+  await terminal.see(`to return: hawser airgap devbox:gap ${allow.join(' ')}`);
 });
 
 rootTest('a laptop behind a SOCKS proxy chains through it', async () => {
   const lab = await isolatedLab();
   const [port, proxy] = [await webServer(), await socksProxy()];
   const terminal = await lab.laptop.shell(['airgap', 'devbox', '--socks-proxy', proxy.url, '--allow', '127.0.0.0/8']);
-  expect((await terminal.run(`${THROUGH_PROXY}; curl -s http://localhost:${port}/far`)).output).toContain('[/far');
+  expect((await terminal.run(`curl -s http://localhost:${port}/far`)).output).toContain('[/far');
   expect(proxy.requests).toEqual([`127.0.0.1:${lab.link.port}`, `127.0.0.1:${port}`]);
 });
 

@@ -99,3 +99,30 @@ test('any damage gives a config or a clear error', () => {
     { numRuns: 500 },
   );
 });
+
+test('an exact name beats a pattern, a narrower pattern a wider one, and any pattern the defaults', () => {
+  const config = read(`[defaults]\nhistory-lines = 1\n[host."*"]\nhistory-lines = 2
+    [host."dev*"]\nhistory-lines = 3\nforward-agent = false\n[host."dev-?"]\nhistory-lines = 4
+    [host.dev-1]\nhistory-lines = 5\n[host.alias.connect]\ndestination = "me@dev-1:22"`);
+  const names = ['other', 'devbox', 'me@DEVBOX', 'ssh://me@devbox:2222', 'dev-2', 'dev-22', 'dev-1', 'alias'];
+  const settings = names.map((name) => settingsFor(config, name, {}));
+  expect(settings.map(({ historyLines }) => historyLines)).toEqual([2, 3, 3, 3, 4, 3, 5, 5]);
+  expect(names.filter((_, index) => settings[index].forwardAgent)).toEqual(['other']);
+});
+
+test('a table that no host can match is pointed out', () => {
+  const warnings = (name) => read(`[host."${name}"]\nforward-agent = false`).warnings.length;
+  expect(['a b', 'a,b', '!a', 'dev[0-9]', 'devbox:work', '{a,b}'].map(warnings)).toEqual([1, 1, 1, 1, 1, 1]);
+  expect(['*.b.c', 'me@box', '[::1]', '::1', 'ssh://box:22', '10.0.?.*', 'größe'].filter(warnings)).toEqual([]);
+});
+
+test.each([
+  ['forward-agent =\u00a0false', 'column 16 has a no-break space (U+00A0), so type a plain space'],
+  ['forward-agent\u00a0= false', 'a no-break space'],
+  ['classifier = "claude\u00a0"', 'a no-break space'],
+  ['classifier = \u201cclaude\u201d', 'a curly quote (U+201C)'],
+  ['forward\u2013agent = false', 'a dash (U+2013)'],
+  ['\u200bforward-agent = false', 'an invisible character (U+200B)'],
+])('%j names the character that is wrong', (line, cause) => {
+  expect(() => read(`[defaults]\n${line}`)).toThrow(cause);
+});
