@@ -25,7 +25,6 @@ const PROCESSES = {
 /** Each gets a file of its own, so that only a process that uses it pays for reading it. */
 const LIBRARIES = {
   '@xterm/headless': 'xterm',
-  '@xterm/addon-unicode11': 'unicode',
   socks: 'socks',
   ssh2: 'ssh2',
   'smol-toml': 'toml',

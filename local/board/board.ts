@@ -1,6 +1,7 @@
 import { deferred, sleep } from '../../src/clock';
 import { Interrupt } from '../../src/daemon/interrupt';
 import type { Host } from '../../src/host/host';
+import { keysIn } from '../../src/screen/input';
 import { CSI } from '../../src/screen/sequences';
 import { printable } from '../../src/text/printable';
 import { styled } from '../../src/text/table';
@@ -10,8 +11,9 @@ import { enterRawMode, leaveRawMode, put, terminalSize } from '../client/termina
 import { captureText } from '../core/capture';
 import { type Entry, type Survey, sessionTable, survey } from './listing';
 
+const UP_KEYS = ['k', '\x10', '\x1b[A', '\x1bOA'];
+const DOWN_KEYS = ['j', '\x0e', '\x1b[B', '\x1bOB'];
 const REFRESH_MS = 500;
-const KEY = /\x1b[[O][AB]|\x1b[[O][\d;]*[@-~]|[\s\S]/g;
 
 /** A session that was busy has gone idle, or one that was running has ended. */
 export function needsAttention(before: SessionStatus | undefined, after: SessionStatus | undefined): boolean {
@@ -38,7 +40,7 @@ export class Board {
   /** Shows the board until the user picks a session or leaves. */
   async choose(): Promise<Entry | undefined> {
     const onKeys = (chunk: Buffer): void => {
-      for (const key of chunk.toString().match(KEY) ?? []) this.press(key);
+      for (const key of keysIn(chunk)) this.press(key);
     };
     const redraw = (): void => this.draw(true);
     const interrupt = new Interrupt();
@@ -73,7 +75,7 @@ export class Board {
 
   private press(key: string): void {
     const { entries, selected } = this;
-    const step = /^(k|\x10|\x1b.A)$/.test(key) ? -1 : /^(j|\x0e|\x1b.B)$/.test(key) ? 1 : 0;
+    const step = UP_KEYS.includes(key) ? -1 : Number(DOWN_KEYS.includes(key));
     if (step !== 0 && selected) {
       this.selectedId = (entries[entries.indexOf(selected) + step] ?? selected).session.id;
       this.draw();

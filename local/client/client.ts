@@ -3,7 +3,6 @@ import { deferred, now } from '../../src/clock';
 import type { Settings } from '../../src/config/keys';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { EAGER_TIERING } from '../../src/daemon/tiering';
-import { ignore } from '../../src/errors';
 import type { Host } from '../../src/host/host';
 import { randomId } from '../../src/state/ids';
 import { type DialedStream, GRACE_MS } from '../../src/stream/dialer';
@@ -15,12 +14,13 @@ import { type Ending, type EnterCall, Feed } from '../core/feed';
 import type { Laptop } from '../core/laptop';
 import { TunnelDialer } from '../core/tunnel-dialer';
 import type { Services } from '../services/services';
-import { ClipboardGuard } from './clipboard-guard';
 import { Display } from './display';
-import { type Escape, Keyboard, type Typed } from './keyboard';
-import { Notices, type Outage } from './notices';
+import { clipboardGuard } from './guard';
+import { type Escape, isEscapeKey, Keyboard, type Typed } from './keyboard';
+import { Notices } from './notices';
+import type { Outage } from './reconnection';
 import { describeHost } from './status';
-import { enterRawMode, leaveRawMode, put, terminalSize } from './terminal';
+import { enterRawMode, leaveRawMode, put, terminalSize, windowSize } from './terminal';
 import { HeldKeys, MAX_WAITING_BYTES, sendInput } from './typing';
 
 /** A terminal sends a whole sequence at once. After this long, what has come is all there is. */
@@ -55,7 +55,6 @@ export class Client {
   private readonly id = randomId(8);
   private readonly settings: Settings;
   private readonly keyboard: Keyboard;
-  private readonly guard: ClipboardGuard;
   private readonly notices: Notices;
   private readonly feed: Feed;
   private readonly held = new HeldKeys();
@@ -77,25 +76,25 @@ export class Client {
     const detachKey = detachKeyOf(settings.detachKey);
     this.settings = settings;
     this.keyboard = new Keyboard(!settings.noEscape, detachKey);
-    this.guard = new ClipboardGuard(settings.forwardClipboard);
     this.notices = new Notices(
       host.name,
       !settings.noEscape ? '~. detaches' : detachKey ? `${settings.detachKey} detaches` : '',
+      () => this.outage(),
     );
-    this.notices.outage = () => this.outage();
+    this.notices.onRefresh = () => this.holdOutput();
     const start = session.returning ? 'screen' : settings.noRedraw ? 'modes' : 'history';
     const role = session.readOnly ? 'watcher' : 'terminal';
     this.feed = new Feed(
       host,
       session.enterCall,
-      () => ({ role, start, force: session.force, size: terminalSize(), client: this.id }),
+      () => ({ role, start, force: session.force, size: windowSize(), client: this.id }),
       {
         opened: (stream, unconfirmedBytes) => this.opened(stream, unconfirmedBytes),
-        output: (bytes) => this.display?.write(this.guard.filter(bytes)),
+        output: (bytes) => this.display?.write(bytes),
         gap: (bytes) => {
           const text = `${formatBytes(bytes)} of output was skipped while this terminal was away`;
           this.display?.startOver(`[hawser: ${text}]`);
-          this.notices.notify(text);
+          this.notices.messages.notify(text);
         },
       },
     );
@@ -126,11 +125,11 @@ export class Client {
 
   private opened(stream: DialedStream, unconfirmedBytes: number): void {
     if (!this.display) this.takeTerminal();
-    if (unconfirmedBytes > 0) this.notices.notify('the last keys before the outage may not have arrived');
+    if (unconfirmedBytes > 0) this.notices.messages.notify('the last keys before the outage may not have arrived');
     this.streamlessSince = undefined;
     stream.on('outage', () => this.review()).on('drain', () => this.review());
     stream.once('close', () => this.loseStream(stream.outageSince ?? now()));
-    for (const warning of this.found.warnings.splice(0)) this.notices.notify(warning);
+    for (const warning of this.found.warnings.splice(0)) this.notices.messages.notify(warning);
     if (!this.session.readOnly) this.services ??= this.startServices();
     this.review();
   }
@@ -153,23 +152,24 @@ export class Client {
   private takeTerminal(): void {
     enterRawMode();
     for (const flag of EAGER_TIERING) setFlagsFromString(flag);
-    const display = new Display(put, terminalSize());
+    const on = this.settings.forwardClipboard;
+    const display = new Display(put, terminalSize(), [clipboardGuard({ on, admit: () => on })]);
     const interrupt = new Interrupt();
     const { dialer } = this.host;
     const restore = (): void => {
       clearTimeout(this.sequenceTimer);
-      this.notices.draw = ignore;
+      this.notices.showOn(undefined);
       this.display = undefined;
       display.close();
       leaveRawMode();
       process.stdin.pause();
     };
     this.display = display;
-    this.notices.draw = (lines) => display.overlay(lines);
+    this.notices.showOn(display);
     this.cleanUps.push(restore, () => interrupt.dispose());
     if (dialer instanceof TunnelDialer) {
       const { presenter } = dialer;
-      dialer.presenter = this.notices;
+      dialer.presenter = this.notices.reconnection;
       this.cleanUps.push(() => Object.assign(dialer, { presenter }));
     }
     void interrupt.exitCode.then((code) => this.parting.resolve({ kind: 'signal', code }));
@@ -177,9 +177,11 @@ export class Client {
     this.listen(process, 'SIGTSTP', () => this.obey('suspend'));
     this.listen(process.stdin, 'data', (chunk: Buffer) => this.read(chunk));
     this.listen(process.stdin, 'end', () => this.parting.resolve({ kind: 'signal', code: 129 }));
-    this.listen(process.stdout, 'resize', () => {
+    // The signal also comes when only the pixels change, as with a new font size.
+    this.listen(process, 'SIGWINCH', () => {
       display.resize(terminalSize());
-      if (this.feed.stream?.writable) this.feed.stream.write(sizeFrame(TerminalFrame.resize, terminalSize()));
+      this.notices.refresh();
+      if (this.feed.stream?.writable) this.feed.stream.write(sizeFrame(TerminalFrame.resize, windowSize(true)));
     });
   }
 
@@ -189,8 +191,8 @@ export class Client {
     const { Services } = await import('../services/services');
     const { id, name } = this.found;
     const user = {
-      notify: (text: string) => this.notices.notify(text),
-      approve: (text: string, withdrawn: AbortSignal) => this.notices.approve(text, withdrawn),
+      notify: (text: string) => this.notices.messages.notify(text),
+      approve: (text: string, withdrawn: AbortSignal) => this.notices.approvals.request(text, withdrawn),
       toTerminal: (sequence: string) => this.display?.interject(sequence),
     };
     const services = new Services(
@@ -228,6 +230,12 @@ export class Client {
     else if (!this.left) process.stdin.resume();
   }
 
+  private holdOutput(): void {
+    const { stream } = this.feed;
+    if (this.notices.approvals.holdsOutput && !this.left) stream?.pause();
+    else if (stream?.isPaused()) stream.resume();
+  }
+
   private read(chunk: Buffer): void {
     clearTimeout(this.sequenceTimer);
     this.take(this.keyboard.read(chunk));
@@ -244,12 +252,14 @@ export class Client {
 
   private type({ bytes, text, keys }: Extract<Typed, { kind: 'input' }>): void {
     const stream = this.liveStream;
-    if (this.notices.asking) {
-      this.notices.type(Buffer.from(text, 'latin1').toString());
+    const { reconnection, approvals, messages } = this.notices;
+    if (keys > 0) approvals.typed(text, isEscapeKey(bytes));
+    if (reconnection.asking) {
+      reconnection.type(Buffer.from(text, 'latin1').toString());
     } else if (stream) {
       if (!this.session.readOnly) sendInput(stream, Buffer.from(bytes, 'latin1'));
       if (keys > 0 && !stream.connected) this.host.dialer.nudge(false);
-    } else if (this.notices.refused && /[\r\n]/.test(text)) {
+    } else if (reconnection.refused && /[\r\n]/.test(text)) {
       this.host.dialer.nudge(true);
     } else {
       if (text === '\x03' && this.outage()) {
@@ -261,7 +271,7 @@ export class Client {
       if (keys > 0) this.host.dialer.nudge(false);
       this.notices.refresh();
     }
-    if (keys > 0) this.notices.dismissPanel();
+    if (keys > 0) messages.dismissPanel();
   }
 
   private obey(command: Escape): 'leaving' | undefined {
@@ -269,19 +279,25 @@ export class Client {
       this.parting.resolve({ kind: command === 'detach' ? 'detached' : 'suspended', unsentKeys: this.held.keys });
       return 'leaving';
     }
-    if (command === 'help') this.notices.panel(HELP);
-    else if (command === 'allow') this.notices.allow();
+    if (command === 'help') this.notices.messages.panel(HELP);
+    else if (command === 'allow') this.allow();
     else if (command === 'status') void this.showStatus();
     else if (this.host.dialer.local) this.feed.stream?.dropWire();
     else this.host.dialer.nudge(true);
     return undefined;
   }
 
+  private allow(): void {
+    const refusal = this.notices.approvals.allow();
+    if (refusal) this.notices.messages.notify(refusal);
+  }
+
   private async showStatus(): Promise<void> {
     const { stream } = this.feed;
     const { transport, forwards } = await describeHost(this.laptop, this.host);
     const all = [...((await this.services)?.forwards ?? []), ...forwards];
-    const state = this.outage() ? `reconnecting${this.notices.cause && `: ${this.notices.cause}`}` : 'connected';
+    const { cause } = this.notices.reconnection;
+    const state = this.outage() ? `reconnecting${cause && `: ${cause}`}` : 'connected';
     const facts = [
       state,
       transport,
@@ -289,7 +305,7 @@ export class Client {
       this.session.readOnly && 'read-only',
       `agent ${this.settings.forwardAgent ? 'on' : 'off'}`,
     ];
-    this.notices.panel([
+    this.notices.messages.panel([
       `hawser: ${this.host.name}:${this.found.name} | ${facts.filter(Boolean).join(' | ')}`,
       ...(all.length > 0 ? [`${plural(all.length, 'forward')}:`, ...all.map((text) => `  ${text}`)] : ['no forwards']),
     ]);

@@ -1,95 +1,151 @@
+import { ignore } from '../../src/errors';
+import type { Emulator } from '../../src/screen/emulator';
+import { bytesOf, Filter, leavesOpen, type Rule } from '../../src/screen/filter';
+import { OUTPUT } from '../../src/screen/grammar';
 import { freshScreen, leave } from '../../src/screen/paint';
-import { RESET_PEN } from '../../src/screen/rows';
 import { Screen } from '../../src/screen/screen';
-import { CANCEL, CSI } from '../../src/screen/sequences';
+import { CANCEL, CSI, RESET_PEN, ST } from '../../src/screen/sequences';
+import { isTruncated, type Sequence, type Token, Tokenizer } from '../../src/screen/tokenizer';
 import { printable } from '../../src/text/printable';
+import { formatBytes } from '../../src/text/units';
 import type { Size } from '../../src/wire/terminal';
-import { Overlay } from './overlay';
+import { TitleStack, withoutCancelledQueries } from './guard';
+import { type Drawing, LAYER_NAMES, type Layer, type LayerName } from './layer';
 
-const NOTHING = Buffer.alloc(0);
 /** A window that grows takes rows back from the scrollback, and the model must have them too. */
 const HISTORY_ROWS = 200;
-const SAVE_TITLE = `${CSI}22;0t`;
-const RESTORE_TITLE = `${CSI}23;0t`;
+/** One image or clipboard. */
+export const MAX_HELD_SEQUENCE_BYTES = 64 * 1024 * 1024;
+/** A sequence wrapped for tmux is read as three that interrupt each other. */
+const MAX_INTERRUPTED = 4;
 
 /**
- * The user's screen. Output passes through unchanged while a model of its own follows along, so that hawser
- * can lay lines over any program, take them away without a trace, and undo every mode when it leaves.
+ * The user's screen. Output passes through while a model of its own follows along, so that hawser can lay things
+ * over any program, take them away without a trace, and undo every mode when it leaves.
+ *
+ * The terminal is given whole tokens only. So a layer can be drawn at any time and cuts no sequence off.
  */
 export class Display {
+  private readonly tokenizer: Tokenizer;
+  private readonly filter: Filter;
+  private readonly titles = new TitleStack();
+  private layers: Partial<Record<LayerName, Layer | undefined>> = {};
   private screen: Screen;
-  private lines: string[] = [];
-  private shown: Overlay | undefined;
+  private drawn: Drawing[] = [];
+  /** Tokens that wait for the one that interrupted them. */
+  private interrupted: Token[] = [];
+  private leftOpen = false;
+  /** Is shown each sequence that reaches the terminal and does more than draw. */
+  onSequence: (sequence: Sequence) => void = ignore;
+  onWarning: (text: string) => void = ignore;
 
   constructor(
     private readonly put: (data: Buffer | string) => void,
     size: Size,
+    rules: readonly Rule[] = [],
+    maxSequenceBytes = MAX_HELD_SEQUENCE_BYTES,
   ) {
-    this.screen = new Screen(size, HISTORY_ROWS);
-    put(SAVE_TITLE + freshScreen(size.rows));
+    const whole: Rule = (sequence) => {
+      if (!isTruncated(sequence)) return sequence;
+      const warning = `an escape sequence of over ${formatBytes(maxSequenceBytes)} was left out`;
+      queueMicrotask(() => this.onWarning(warning));
+      return undefined;
+    };
+    this.tokenizer = new Tokenizer(OUTPUT, maxSequenceBytes);
+    this.filter = new Filter([whole, withoutCancelledQueries, ...rules, this.titles.rule]);
+    this.screen = this.newScreen(size);
+    put(this.titles.enter + freshScreen(size.rows));
+  }
+
+  /** The terminal as it is without the layers. Looking at it parses all output so far. */
+  get model(): Emulator {
+    return this.screen.emulator;
   }
 
   write(output: Buffer): void {
-    if (this.lines.length === 0) {
-      this.put(output);
-      this.screen.write(output);
-    } else {
-      const before = this.uncover();
-      this.screen.write(output);
-      // One write, so that the lines do not flicker.
-      this.put(Buffer.concat([before, output, this.screen.unfinished.length === 0 ? this.cover() : NOTHING]));
-    }
-    this.screen.digest();
+    const tokens = [...this.interrupted, ...this.filter.apply(this.tokenizer.read(output))];
+    const settled = tokens.findLastIndex((token) => token.kind === 'text' || token.ending !== 'interrupted') + 1;
+    this.interrupted = tokens.splice(Math.max(settled, tokens.length - MAX_INTERRUPTED));
+    this.show(tokens);
   }
 
-  /** Lays these lines over the screen, in place of any before. */
-  overlay(lines: readonly string[]): void {
-    if (lines.join('\n') === this.lines.join('\n') && (lines.length === 0 || this.shown)) return;
-    this.lines = [...lines];
-    this.put(Buffer.concat([this.uncover(), this.cover()]));
+  /** Puts layers in the place of those of the same names. `undefined` takes one away. */
+  setLayers(layers: Partial<Record<LayerName, Layer | undefined>>): void {
+    this.layers = { ...this.layers, ...layers };
+    this.redraw();
+  }
+
+  /** For a layer that has changed. */
+  redraw(resized = false): void {
+    const text = this.erase(resized) + this.draw();
+    if (text) this.put(text);
   }
 
   resize(size: Size): void {
     this.screen.resize(size);
-    if (this.shown) this.put(Buffer.concat([this.uncover(true), this.cover()]));
+    this.redraw(true);
   }
 
   /** Ends the current picture with a line that stays in the scrollback, and starts an empty screen. */
   startOver(line: string): void {
     const { size } = this.screen;
+    // The rest of a sequence that has begun will never come.
+    this.tokenizer.flush();
+    this.interrupted = [];
     this.put(`${this.parting()}${CSI}7m${printable(line)}${RESET_PEN}\r\n${freshScreen(size.rows)}`);
-    this.screen = new Screen(size, HISTORY_ROWS);
+    this.screen = this.newScreen(size);
+    this.redraw();
   }
 
   close(): void {
-    this.put(this.parting() + RESTORE_TITLE);
+    // Half a character is the program's last byte, and half a sequence would do nothing or the wrong thing.
+    this.show(this.filter.apply(this.tokenizer.flush().filter(({ kind }) => kind === 'text')));
+    this.put(this.parting() + this.titles.leave);
+  }
+
+  /** Writes a whole sequence of hawser's own that draws nothing. */
+  interject(sequence: string): void {
+    this.put(this.toGround() + sequence);
+  }
+
+  private newScreen(size: Size): Screen {
+    const screen = new Screen(size, HISTORY_ROWS);
+    screen.onSequence = (sequence) => this.onSequence(sequence);
+    return screen;
+  }
+
+  private show(tokens: Token[]): void {
+    const last = tokens.at(-1);
+    if (!last) return;
+    const layered = LAYER_NAMES.some((name) => this.layers[name]);
+    const before = this.erase();
+    if (!layered) this.put(bytesOf(tokens));
+    this.leftOpen = leavesOpen(last);
+    this.screen.take(tokens);
+    // One write, so that the layers do not flicker.
+    if (layered) this.put(Buffer.concat([Buffer.from(before), bytesOf(tokens), Buffer.from(this.draw())]));
+    this.screen.digest();
   }
 
   private parting(): string {
-    this.put(this.uncover());
-    return (this.screen.unfinished.length > 0 ? CANCEL : '') + leave(this.screen.emulator);
+    return this.erase() + this.toGround() + leave(this.model) + this.titles.unwind();
   }
 
-  /** Writes a sequence of hawser's own, even if the session is in the middle of one. */
-  interject(sequence: string): void {
-    this.put(this.between(sequence));
+  /** Ends a malformed sequence that some terminal may still be in. */
+  private toGround(): string {
+    const { leftOpen } = this;
+    this.leftOpen = false;
+    return leftOpen ? ST + CANCEL : '';
   }
 
-  private between(sequence: string): Buffer {
-    const { unfinished } = this.screen;
-    return Buffer.concat([Buffer.from(unfinished.length === 0 ? sequence : CANCEL + sequence), unfinished]);
+  private draw(): string {
+    this.drawn = LAYER_NAMES.flatMap((name) => this.layers[name]?.draw(this.model) ?? []);
+    return this.drawn.length === 0 ? '' : this.toGround() + this.drawn.map(({ text }) => text).join('');
   }
 
-  private cover(): Buffer {
-    if (this.lines.length === 0) return NOTHING;
-    const { emulator, unfinished } = this.screen;
-    this.shown = new Overlay(emulator, this.lines, (unfinished[0] ?? 0) > 0x7f);
-    return this.between(this.shown.draw(emulator));
-  }
-
-  private uncover(resized = false): Buffer {
-    const { shown } = this;
-    this.shown = undefined;
-    return shown ? this.between(shown.erase(this.screen.emulator, resized)) : NOTHING;
+  private erase(resized = false): string {
+    const texts = this.drawn.toReversed().map((drawing) => drawing.erase(this.model, resized));
+    this.drawn = [];
+    return texts.join('');
   }
 }

@@ -1,4 +1,6 @@
+import { INPUT } from '../../src/screen/grammar';
 import { isReport } from '../../src/screen/queries';
+import { type Sequence, type Token, Tokenizer } from '../../src/screen/tokenizer';
 import { withControl } from '../../src/text/keys';
 
 export type Escape = 'detach' | 'reconnect' | 'status' | 'suspend' | 'allow' | 'help';
@@ -16,16 +18,16 @@ const ESCAPES: Record<string, Escape> = {
   Y: 'allow',
   '?': 'help',
 };
-const PASTE_START = '\x1b[200~';
-const PASTE_END = '\x1b[201~';
-const SEQUENCE = /\x1b\[[0-?]*[ -/]*[@-~]|\x1b[\]P_][\d+$>!G][^\x00-\x1f]{0,512}(?:\x07|\x1b\\)/y;
-const TEXT = /[^\x00-\x1f~\x7f]+/y;
-const UNFINISHED = /\x1b(?:\[[0-?]{0,64}|\]5{0,2}2{0,2})?$/y;
-/** A terminal's answer to a request for the clipboard, in the usual and in kitty's form. */
-const CLIPBOARD_REPLY = /\x1b\](?:52|5522);/y;
-const KITTY_KEY = /^\x1b\[(\d+)(?::(\d*))?(?::\d*)?(?:;(\d*)(?::(\d))?)?(?:;(\d+)[\d:]*)?u$/;
-const XTERM_KEY = /^\x1b\[27;(\d+);(\d+)~$/;
-const KEY_RELEASE = /^\x1b\[\d*;\d+:3[A-Z~]$/;
+// Patterns for the body of a token.
+const PASTE_START = '200~';
+const PASTE_END = '201~';
+const KITTY_KEY = /^(\d+)(?::(\d*))?(?::\d*)?(?:;(\d*)(?::(\d))?)?(?:;(\d+)[\d:]*)?u$/;
+const XTERM_KEY = /^27;(\d+);(\d+)~$/;
+const KEY_RELEASE = /^\d*;\d+:3[A-Z~]$/;
+/** How a terminal's answer to a request for the clipboard begins, in the usual and in kitty's form. */
+const CLIPBOARD_REPLIES = ['52;', '5522;'];
+/** A control, a tilde, or a run of other characters. */
+const PRESSES = /[^\x00-\x1f~\x7f]+|[\s\S]/g;
 /** For terminals that report only the unshifted key. */
 const US_SHIFTED: Record<string, string> = { '`': '~', '3': '#', '/': '?' };
 const KEYPAD_ENTER = 57_414;
@@ -44,28 +46,35 @@ function characterOf(code: number, modifiers: number, shifted?: number): string 
 }
 
 /** The character that a sequence types. Empty if it is no key press at all, and ESC for any other key. */
-function meaningOf(sequence: string): string {
-  const [, code, shifted, modifiers, event, text] = KITTY_KEY.exec(sequence) ?? [];
+function meaningOf(sequence: Sequence): string {
+  if (isReport(sequence)) return '';
+  const body = sequence.kind === 'csi' ? sequence.body : '';
+  const [, code, shifted, modifiers, event, text] = KITTY_KEY.exec(body) ?? [];
   if (code)
     return event === '3' || MODIFIER_KEYS.test(code)
       ? ''
       : characterOf(Number(code), Number(modifiers || 1), Number(text || shifted || 0));
-  const [, xtermModifiers, xtermCode] = XTERM_KEY.exec(sequence) ?? [];
+  const [, xtermModifiers, xtermCode] = XTERM_KEY.exec(body) ?? [];
   if (xtermCode) return characterOf(Number(xtermCode), Number(xtermModifiers));
-  return KEY_RELEASE.test(sequence) || isReport(Buffer.from(sequence, 'latin1')) ? '' : '\x1b';
+  return KEY_RELEASE.test(body) ? '' : '\x1b';
 }
 
-function matchAt(pattern: RegExp, text: string, at: number): string | undefined {
-  pattern.lastIndex = at;
-  return pattern.exec(text)?.[0];
+/** Whether these bytes are the Escape key alone, plain or in kitty's encoding. */
+export function isEscapeKey(bytes: string): boolean {
+  return ['\x1b', '\x1b[27u', '\x1b[27;1u'].includes(bytes);
+}
+
+/** The host may never read the clipboard, however it got the terminal to offer it. */
+function isClipboardReply(token: Token | undefined): boolean {
+  return token?.kind === 'osc' && CLIPBOARD_REPLIES.some((start) => token.body.startsWith(start));
 }
 
 /** Finds hawser's escapes in what the terminal sends. All strings are latin1, one character per byte. */
 export class Keyboard {
-  private mode: 'keys' | 'paste' | 'clipboard' = 'keys';
-  /** The end of the last read, which the next may complete. */
-  private carry = '';
-  /** How much of the carry has been passed on already. An Escape key must not wait. */
+  private readonly tokenizer = new Tokenizer(INPUT);
+  private pasting = false;
+  /** What has been read and not yet passed on, from byte number `passed`. An Escape key goes before its token ends. */
+  private unpassed = '';
   private passed = 0;
   private tilde: string | undefined;
   private typed: Typed[] = [];
@@ -78,86 +87,73 @@ export class Keyboard {
 
   /** Part of a sequence is held back. If no more comes soon, call `flush`. */
   get holding(): boolean {
-    return this.mode === 'keys' && this.carry.length > this.passed;
+    return this.unpassed !== '';
   }
 
   read(chunk: Buffer): Typed[] {
-    const text = this.carry + chunk.toString('latin1');
-    this.carry = '';
-    for (let at = 0; at < text.length; ) {
-      at =
-        this.mode === 'keys'
-          ? this.readKey(text, at)
-          : this.mode === 'paste'
-            ? this.readPaste(text, at)
-            : this.skipClipboard(text, at);
-    }
+    this.unpassed += chunk.toString('latin1');
+    for (const token of this.tokenizer.read(chunk)) this.take(token);
+    const { pending } = this.tokenizer;
+    if (pending && this.pasting) this.emit(this.upTo(), '', 0);
+    else if (isClipboardReply(pending)) this.upTo();
+    // An Escape key does not wait, nor does an O or a P that follows it later.
+    else if (pending && (pending.bytes === '\x1b' || (pending.start < this.passed && /^.[OP_]/.test(pending.bytes))))
+      return this.flush();
     return this.typed.splice(0);
   }
 
-  /** Passes on what was held back, but still recognises its continuation. */
+  /** Passes on what was held back. What may yet become a key or a clipboard reply is still recognised. */
   flush(): Typed[] {
-    if (this.holding) this.passEarly(this.carry);
+    const { pending } = this.tokenizer;
+    if (!pending || !this.holding) return this.typed.splice(0);
+    const mayGoOn =
+      pending.kind === 'esc' ||
+      pending.kind === 'csi' ||
+      (pending.kind === 'osc' && CLIPBOARD_REPLIES.some((start) => start.startsWith(pending.body)));
+    if (mayGoOn) {
+      this.releaseTilde();
+      this.atLineStart = false;
+      const keys = pending.start < this.passed ? 0 : 1;
+      this.emit(this.upTo(), '', keys);
+    } else {
+      for (const token of this.tokenizer.flush()) this.take(token);
+    }
     return this.typed.splice(0);
   }
 
-  private passEarly(start: string): void {
-    this.releaseTilde();
-    this.atLineStart = false;
-    this.emit(start, '', 1);
-    this.passed = start.length;
+  /** Takes what has not been passed on before byte number `end`. */
+  private upTo(end = this.passed + this.unpassed.length): string {
+    const bytes = this.unpassed.slice(0, Math.max(0, end - this.passed));
+    this.unpassed = this.unpassed.slice(bytes.length);
+    this.passed += bytes.length;
+    return bytes;
   }
 
-  private readKey(text: string, at: number): number {
-    if (text[at] !== '\x1b') {
-      const run =
-        (this.tilde === undefined && !(this.detachKey && this.detachKey >= ' ') && matchAt(TEXT, text, at)) ||
-        text.charAt(at);
-      this.press(run, run);
-      return at + run.length;
+  private take(token: Token): void {
+    const counted = token.start < this.passed;
+    const bytes = this.upTo(token.end);
+    const marker = token.kind === 'csi' ? token.body : undefined;
+    if (this.pasting) {
+      this.pasting = marker !== PASTE_END;
+      this.emit(bytes, this.pasting ? bytes : '', this.pasting ? bytes.length : 0);
+    } else if (token.kind === 'text') {
+      this.pressAll(bytes);
+    } else if (token.ending === 'interrupted' && counted && !isClipboardReply(token)) {
+      // It was an Escape key, and these are the keys after it.
+      this.pressAll(bytes);
+    } else if (!isClipboardReply(token)) {
+      this.pasting = marker === PASTE_START;
+      this.press(bytes, meaningOf(token), this.pasting || counted ? 0 : undefined);
     }
-    const reply = matchAt(CLIPBOARD_REPLY, text, at);
-    if (reply) {
-      this.mode = 'clipboard';
-      this.passed = 0;
-      return at + reply.length;
-    }
-    const unfinished = matchAt(UNFINISHED, text, at);
-    if (unfinished) {
-      this.carry = unfinished;
-      if (unfinished.length === 1) this.passEarly(unfinished);
-      return text.length;
-    }
-    const sequence = matchAt(SEQUENCE, text, at) ?? '\x1b';
-    this.press(sequence, meaningOf(sequence), sequence === PASTE_START ? 0 : undefined);
-    if (sequence === PASTE_START) this.mode = 'paste';
-    return at + sequence.length;
   }
 
-  private readPaste(text: string, at: number): number {
-    const found = text.indexOf(PASTE_END, at);
-    const pasted = text.slice(at, found < 0 ? undefined : found);
-    this.emit(
-      found < 0 ? pasted : pasted + PASTE_END,
-      pasted.slice(this.passed),
-      Math.max(0, pasted.length - this.passed),
-    );
-    if (found >= 0) {
-      this.mode = 'keys';
-      return found + PASTE_END.length;
+  private pressAll(text: string): void {
+    for (const [run] of text.matchAll(PRESSES)) {
+      // Only the first of a run can end an escape, unless the detach key is printable.
+      const singles = this.detachKey && this.detachKey >= ' ' ? run.length : Number(this.tilde !== undefined);
+      for (const key of run.slice(0, singles)) this.press(key, key);
+      if (singles < run.length) this.press(run.slice(singles), run.slice(singles));
     }
-    this.carry = pasted.slice(1 - PASTE_END.length);
-    this.passed = this.carry.length;
-    return text.length;
-  }
-
-  /** The host may never read the clipboard, however it got the terminal to offer it. */
-  private skipClipboard(text: string, at: number): number {
-    const end = at + text.slice(at).search(/[\x00-\x1f]|$/);
-    if (text.slice(end) === '\x1b') this.carry = '\x1b';
-    if (this.carry || end === text.length) return text.length;
-    this.mode = 'keys';
-    return end + (text.startsWith('\x1b\\', end) ? 2 : Number(text[end] === '\x07'));
   }
 
   private press(bytes: string, meaning: string, keys?: number): void {
@@ -167,7 +163,6 @@ export class Keyboard {
       this.emit(bytes, '', 0);
     } else if (escaped) {
       this.tilde = undefined;
-      this.passed = 0;
       this.typed.push({ kind: 'escape', escape: escaped });
     } else if (meaning === '~' && this.escapes && this.atLineStart && this.tilde === undefined) {
       this.tilde = bytes;
@@ -175,7 +170,8 @@ export class Keyboard {
       if (meaning === '~') this.tilde = undefined;
       this.releaseTilde();
       this.atLineStart = meaning === '\r' || meaning === '\n';
-      const text = bytes[0] === '\x1b' ? Buffer.from(meaning.replace('\x1b', '')).toString('latin1') : meaning;
+      const text =
+        bytes !== meaning || bytes === '\x1b' ? Buffer.from(meaning.replace('\x1b', '')).toString('latin1') : meaning;
       this.emit(bytes, text, keys ?? Math.max(1, text.replace(/[\x80-\xbf]/g, '').length));
     }
   }
@@ -185,18 +181,15 @@ export class Keyboard {
     this.tilde = undefined;
   }
 
-  private emit(all: string, text: string, keys: number): void {
-    const bytes = all.slice(this.passed);
-    const fresh = this.passed === 0 || this.mode === 'paste' ? keys : 0;
-    this.passed = Math.max(0, this.passed - all.length);
+  private emit(bytes: string, text: string, keys: number): void {
     const last = this.typed.at(-1);
     // Ctrl-C stands alone, because in an outage it discards the keys before it and not those after.
     if (last?.kind === 'input' && last.text !== '\x03' && text !== '\x03') {
       last.bytes += bytes;
       last.text += text;
-      last.keys += fresh;
+      last.keys += keys;
     } else if (bytes) {
-      this.typed.push({ kind: 'input', bytes, text, keys: fresh });
+      this.typed.push({ kind: 'input', bytes, text, keys });
     }
   }
 }

@@ -1,14 +1,38 @@
 import { spawnSync } from 'node:child_process';
 import { attempt, HawserError, ignore } from '../../src/errors';
-import { type Size, usableSize } from '../../src/wire/terminal';
+import { type Size, usableSize, withPixels } from '../../src/wire/terminal';
 
 export function requireTerminal(remedy: string): void {
   if (!process.stdin.isTTY || !process.stdout.isTTY)
     throw new HawserError(`stdin and stdout must be a terminal; ${remedy}`);
 }
 
+/** Node cannot make the call that gives a terminal's pixels. One of these is on nearly every machine. */
+const TIOCGWINSZ = process.platform === 'darwin' ? 0x40087468 : 0x5413;
+const SIZE_READERS = [
+  ['perl', '-e', `$s = "\\0" x 8; ioctl STDIN, ${TIOCGWINSZ}, $s and print join " ", unpack "S4", $s`],
+  ['python3', '-ISc', `import fcntl, struct; print(*struct.unpack("4H", fcntl.ioctl(0, ${TIOCGWINSZ}, bytes(8))))`],
+];
+const READER_MS = 1000;
+let measured: Size | undefined;
+
 export function terminalSize(): Size {
   return usableSize(process.stdout.columns, process.stdout.rows);
+}
+
+/** The size with its pixels. Finding them takes a process, so that is done only `again` or when the cells change. */
+export function windowSize(again = false): Size {
+  const size = terminalSize();
+  if (!again && measured?.cols === size.cols && measured.rows === size.rows) return measured;
+  measured = size;
+  for (const [program = '', ...args] of SIZE_READERS) {
+    const { status, stdout } = spawnSync(program, args, { stdio: [1, 'pipe', 'ignore'], timeout: READER_MS });
+    if (status !== 0) continue;
+    const [, , width, height] = stdout.toString().split(' ').map(Number);
+    measured = withPixels(size, width, height);
+    break;
+  }
+  return measured;
 }
 
 /** A terminal that has been hung up fails every call, and by then nothing is left to restore. */

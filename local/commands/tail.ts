@@ -1,23 +1,17 @@
 import { fstatSync } from 'node:fs';
 import { Interrupt } from '../../src/daemon/interrupt';
+import { withoutInputModes } from '../../src/screen/modes';
 import { say } from '../../src/text/printable';
 import { hasTerminal } from '../../src/text/question';
 import { formatBytes } from '../../src/text/units';
-import { ClipboardGuard } from '../client/clipboard-guard';
 import { Display } from '../client/display';
+import { clipboardGuard } from '../client/guard';
 import { put, terminalSize } from '../client/terminal';
 import { Feed } from '../core/feed';
 import { type Flags, Laptop } from '../core/laptop';
 import { enclosingSessions } from '../core/nesting';
 import { enterByName } from '../core/sessions';
 import { parseTarget } from '../core/target';
-
-const INPUT_MODES = /\x1b\[(?:[<=>][\d;]*u|>4(?:;\d)?m|\?(?:(?:9|100[0-6]|101[56]|2031|2048);?)+h)/g;
-
-/** `tail` does not read the terminal. Mouse reports would litter it, and under kitty's encoding Ctrl-C would stop nothing. */
-function withoutInputModes(output: Buffer): Buffer {
-  return Buffer.from(output.toString('latin1').replace(INPUT_MODES, ''), 'latin1');
-}
 
 /** Follows a session without slowing it. A terminal gets history and screen; a pipe gets the ring's own bytes. */
 export async function tail(text: string, flags: Flags): Promise<number> {
@@ -26,7 +20,9 @@ export async function tail(text: string, flags: Flags): Promise<number> {
   const host = laptop.host(target.host);
   const enterCall = await enterByName(host, target.name);
   const { stdout } = process;
-  const guard = new ClipboardGuard(laptop.settings(host.name).forwardClipboard);
+  const on = laptop.settings(host.name).forwardClipboard;
+  // `tail` does not read the terminal. Mouse reports would litter it, and under kitty's encoding Ctrl-C would stop nothing.
+  const rules = [clipboardGuard({ on, admit: () => on }), withoutInputModes];
   // Inside a session, whatever a pipe leads to is likely to print on the same terminal.
   const shownIn = hasTerminal() && !fstatSync(stdout.fd).isFile() ? await enclosingSessions() : undefined;
   let display: Display | undefined;
@@ -39,10 +35,10 @@ export async function tail(text: string, flags: Flags): Promise<number> {
         : { role: 'reader', start: 'ring', raw: true, shownIn },
     {
       opened: () => {
-        if (stdout.isTTY) display ??= new Display(put, terminalSize());
+        if (stdout.isTTY) display ??= new Display(put, terminalSize(), rules);
       },
       output: (bytes) => {
-        if (display) display.write(withoutInputModes(guard.filter(bytes)));
+        if (display) display.write(bytes);
         else if (!stdout.write(bytes)) feed.stream?.pause();
       },
       gap: (bytes) => {

@@ -1,6 +1,6 @@
 import { createContext, runInContext } from 'node:vm';
 import { codeOf, HawserError } from '../../src/errors';
-import { captureLines } from '../../src/screen/rows';
+import { captureLines } from '../../src/screen/capture';
 import { Screen } from '../../src/screen/screen';
 import { CSI } from '../../src/screen/sequences';
 import { DEFAULT_SIZE, type Size } from '../../src/wire/terminal';

@@ -1,4 +1,8 @@
+import { bytesOf } from '../../src/screen/filter';
+import { INPUT } from '../../src/screen/grammar';
+import { isAlwaysAnswered, isReport, replyIn, settles } from '../../src/screen/queries';
 import type { Query, Screen } from '../../src/screen/screen';
+import { type Token, tokenize } from '../../src/screen/tokenizer';
 
 /** A terminal that is alive and has said nothing for this long does not know the query. */
 const UNANSWERED_MS = 5000;
@@ -8,6 +12,8 @@ const MAX_MARKS = 4096;
 export interface Respondent {
   /** The next output byte that it will be sent. */
   readonly cursor: number;
+  /** It is known to have received the output before this byte. */
+  readonly confirmed: number;
 }
 
 interface Mark {
@@ -15,6 +21,21 @@ interface Mark {
   /** The one client that gets to see the query. */
   owner: Respondent | undefined;
   at: number;
+  /** The replies that the owner has yet to give. */
+  subjects: string[];
+}
+
+/** Removes what a reply settles from `marks`. Terminals answer in order, so the owner has ignored all before it. */
+function strike(marks: Mark[], owner: Respondent, replied: string[]): Mark[] | undefined {
+  const answered = (asked: string): boolean => replied.some((subject) => settles(subject, asked));
+  const index = marks.findIndex((mark) => mark.owner === owner && mark.subjects.some(answered));
+  const mark = marks[index];
+  if (!mark) return undefined;
+  const first = mark.subjects.findIndex(answered);
+  mark.subjects = mark.subjects.slice(first + replied.length);
+  return marks.filter(
+    (other, at) => at > index || other.owner !== owner || (other === mark && mark.subjects.length > 0),
+  );
 }
 
 /** Sees to it that each terminal query gets one answer: from the active terminal, or else from the screen model. */
@@ -25,7 +46,7 @@ export class Answers {
   private superseded: Mark[] = [];
 
   constructor(
-    private readonly screen: Pick<Screen, 'answer'>,
+    private readonly screen: Pick<Screen, 'answer' | 'standIn' | 'size'>,
     private readonly type: (answer: Buffer) => void,
   ) {}
 
@@ -34,7 +55,7 @@ export class Answers {
   }
 
   assign(queries: readonly Query[], owner: Respondent | undefined, now: number): void {
-    const marks = queries.map((query) => ({ query, owner, at: now }));
+    const marks = queries.map((query) => ({ query, owner, at: now, subjects: query.subjects }));
     this.marks = this.marks.concat(marks).slice(-MAX_MARKS);
     this.awaited = this.awaited.concat(marks);
   }
@@ -42,37 +63,58 @@ export class Answers {
   /** Answers for every owner that is not `able` to any more. */
   review(now: number, able: (owner: Respondent) => boolean): void {
     this.awaited = this.awaited.slice(-MAX_MARKS * 16).filter((mark) => {
-      if (mark.owner && able(mark.owner)) return now - mark.at < UNANSWERED_MS;
-      if (mark.owner && mark.owner.cursor >= mark.query.end)
-        this.superseded = [...this.superseded.slice(-MAX_MARKS), mark];
+      const { owner, query, subjects } = mark;
+      if (owner && able(owner)) return now - mark.at < UNANSWERED_MS;
+      // The terminal has had its chance, and the program has stopped listening. An answer now would be typed text.
+      if (owner && owner.confirmed >= query.sequence.end && !subjects.some(isAlwaysAnswered)) return false;
+      if (owner && owner.cursor >= query.sequence.end) this.superseded = [...this.superseded.slice(-MAX_MARKS), mark];
       else mark.owner = undefined;
-      this.type(Buffer.from(this.screen.answer(mark.query)));
+      this.type(Buffer.from(this.screen.answer(query)));
       return false;
     });
   }
 
   /** The first query that ends after `cursor` and that this client must not see. */
-  nextHidden(client: Respondent, cursor: number): Query | undefined {
-    const first = this.marks.findLastIndex(({ query }) => query.end <= cursor) + 1;
+  nextHidden(client: object, cursor: number): Query | undefined {
+    const first = this.marks.findLastIndex(({ query }) => query.sequence.end <= cursor) + 1;
     return this.marks.slice(first).find(({ owner }) => owner !== client)?.query;
   }
 
-  /** Notes the answers in a terminal's input, and returns the input without those that came too late. */
-  filter(client: Respondent, input: Buffer): Buffer {
-    if (this.superseded.length === 0 && this.awaited.length === 0) return input;
-    let text = input.toString('latin1');
-    const strike = ({ owner, query }: Mark): boolean => {
-      const before = text;
-      if (owner === client) text = text.replace(query.kind.reply, '');
-      return text !== before;
-    };
-    this.superseded = this.superseded.filter((mark) => !strike(mark));
-    const kept = Buffer.from(text, 'latin1');
-    this.awaited = this.awaited.filter((mark) => !strike(mark));
-    return kept;
+  /**
+   * Notes the replies in a terminal's input, and returns the input without those that the program must not get.
+   * `active` says that this is the terminal to ask. `typed` says that a person made some of the input.
+   */
+  filter(client: Respondent, input: Buffer, active: boolean): { bytes: Buffer; typed: boolean } {
+    const tokens = input.includes(0x1b) ? [...tokenize(input, INPUT)] : [];
+    const typed = tokens.length === 0 ? input.length > 0 : !tokens.every(isReport);
+    const kept = tokens.filter((token) => this.passes(client, token, active || typed));
+    // A terminal answers at once, so what it has left open when the next key comes it will never answer.
+    if (typed && this.waiting)
+      this.awaited = this.awaited.filter(
+        ({ owner, query }) => owner !== client || query.sequence.end > client.confirmed,
+      );
+    return { bytes: kept.length === tokens.length ? input : bytesOf(kept), typed };
   }
 
-  forget(client: Respondent): void {
+  forget(client: object): void {
     this.superseded = this.superseded.filter(({ owner }) => owner !== client);
+  }
+
+  private passes(client: Respondent, token: Token, active: boolean): boolean {
+    const replied = replyIn(token);
+    if (!replied || token.kind === 'text') return true;
+    // The keeper reports sizes itself, for the session's need not be this terminal's.
+    if (replied[0] === 'resized') return false;
+    if (active) this.screen.standIn.learn(token, this.screen.size);
+    const superseded = strike(this.superseded, client, replied);
+    if (superseded) {
+      this.superseded = superseded;
+      return false;
+    }
+    const awaited = strike(this.awaited, client, replied);
+    if (awaited) this.forget(client);
+    this.awaited = awaited ?? this.awaited;
+    // Every terminal replies to an image that all are shown. A cursor report may also be the key F3.
+    return awaited !== undefined || active || replied[0] === 'cursor';
   }
 }

@@ -1,4 +1,5 @@
 import type * as v from 'valibot';
+import { ignore } from '../../src/errors';
 import type { Painting } from '../../src/screen/paint';
 import type { ResumableStream } from '../../src/stream/resumable';
 import { encodeFrame, numbersFrame } from '../../src/wire/frames';
@@ -15,6 +16,11 @@ export class Attachment extends Viewer {
   /** The size of the client's own terminal. */
   size: Size | undefined;
   mayType: boolean;
+  /** The client has acknowledged the output before this byte. */
+  confirmed = 0;
+  /** The cursor will be confirmed once so much of the stream has been acknowledged. */
+  private checkpoint = { written: 0, cursor: 0 };
+  onPainted: () => void = ignore;
 
   constructor(
     readonly stream: ResumableStream,
@@ -52,6 +58,13 @@ export class Attachment extends Viewer {
     return this.stream.acked < this.stream.written;
   }
 
+  override progressed(): void {
+    super.progressed();
+    if (this.stream.acked < this.checkpoint.written) return;
+    this.confirmed = this.owes ? this.checkpoint.cursor : this.cursor;
+    this.checkpoint = { written: this.stream.written, cursor: this.cursor };
+  }
+
   begin(): void {
     const { start } = this.request;
     this.tellSize();
@@ -86,12 +99,13 @@ export class Attachment extends Viewer {
 
   private paint(what: Painting): void {
     const { deflateRawSync }: typeof import('node:zlib') = require('node:zlib');
-    const painting = this.output.paint(what, this.size);
+    const painting = this.output.paint(what, { size: this.size, alerts: this.blocks });
     for (let at = 0; at < painting.length; at += PAINT_BYTES) {
       this.send(
         encodeFrame(TerminalFrame.paint, deflateRawSync(painting.subarray(at, at + PAINT_BYTES), { level: 3 })),
       );
     }
     this.jumpTo(this.output.end);
+    this.onPainted();
   }
 }

@@ -1,7 +1,6 @@
 import type { Socket } from 'node:net';
 import { now } from '../../src/clock';
 import { ignore } from '../../src/errors';
-import { isReport } from '../../src/screen/queries';
 import type { Query } from '../../src/screen/screen';
 import type { ResumableStream } from '../../src/stream/resumable';
 import { onFrames } from '../../src/wire/frames';
@@ -12,6 +11,7 @@ import type { Input } from './input';
 import type { Output } from './output';
 import { Subscriber } from './subscriber';
 import type { Viewer } from './viewer';
+import { Window } from './window';
 
 /** How long a new program's output waits for the client that started it. */
 const STARTER_MS = 20_000;
@@ -27,6 +27,7 @@ export interface ProgramControl {
 export class Audience {
   private readonly viewers = new Set<Viewer>();
   private readonly answers: Answers;
+  private readonly window: Window;
   private recheck: NodeJS.Timeout | undefined;
   private starterTimer: NodeJS.Timeout | undefined;
   private exitCode: number | undefined;
@@ -43,7 +44,10 @@ export class Audience {
     private readonly input: Input,
     private readonly program: ProgramControl,
   ) {
-    this.answers = new Answers(output.screen, (answer) => input.answer(answer));
+    const answer = (bytes: Buffer): void => input.answer(bytes);
+    this.answers = new Answers(output.screen, answer);
+    this.window = new Window(output.screen, (size) => program.resize(size), answer);
+    output.onSequence = (sequence) => this.window.watch(sequence);
   }
 
   get awaitsStarter(): boolean {
@@ -78,12 +82,7 @@ export class Audience {
   }
 
   show(queries: readonly Query[]): void {
-    if (queries.length > 0)
-      this.answers.assign(
-        queries,
-        this.terminals.find((one) => this.canAnswer(one)),
-        now(),
-      );
+    if (queries.length > 0) this.answers.assign(queries, this.respondent, now());
     this.update();
   }
 
@@ -93,13 +92,9 @@ export class Audience {
     this.update();
   }
 
+  /** For a client that is no terminal, and has no pixels of its own. */
   resize(size: Size): void {
-    const { screen } = this.output;
-    if (this.exitCode !== undefined || (size.cols === screen.size.cols && size.rows === screen.size.rows)) return;
-    this.output.publish();
-    screen.resize(size);
-    this.program.resize(size);
-    for (const viewer of this.viewers) if (viewer instanceof Attachment) viewer.tellSize();
+    this.setSize(this.window.inCells(size));
   }
 
   tellName(name: string): void {
@@ -127,11 +122,20 @@ export class Audience {
     this.output.publish();
     const attachment = new Attachment(stream, request, this.output, this.answers);
     this.viewers.add(attachment);
+    const resized = request.size !== undefined && !this.window.has(request.size);
     if (request.role === 'terminal') this.activate(attachment);
+    attachment.onPainted = () => this.completePainting(attachment);
+    if (request.role === 'terminal' && !resized && typeof request.start === 'string') this.window.report();
     attachment.begin();
     this.listenTo(attachment);
     if (request.role === 'terminal') this.release();
     else this.changed();
+  }
+
+  /** What the model has not kept, only the program can draw again. */
+  private completePainting({ mayType }: Attachment): void {
+    const { inexact, onAlternateScreen } = this.output.screen.emulator;
+    if (inexact && onAlternateScreen && mayType && this.exitCode === undefined) this.window.askToRedraw();
   }
 
   private listenTo(attachment: Attachment): void {
@@ -141,6 +145,7 @@ export class Audience {
     stream.on('progress', () => {
       if (stream.acked > acked) attachment.progressed();
       acked = stream.acked;
+      if (attachment.blocks) this.output.alerts.seenUpTo(attachment.confirmed);
       if (attachment.sawExit && !sawExit) this.onEndSeen(this.attachedAtEnd.includes(attachment));
       sawExit = attachment.sawExit;
       if (stream.closedByPeer) this.remove(attachment);
@@ -149,17 +154,18 @@ export class Audience {
     stream.on('wire', () => this.changed()).once('close', () => this.remove(attachment));
     const onFrame = (type: number, payload: Buffer): void => {
       if (type === TerminalFrame.input && attachment.mayType) {
-        this.type(stream, this.answers.filter(attachment, payload), attachment);
+        const { bytes, typed } = this.answers.filter(attachment, payload, attachment === this.respondent);
+        if (typed && this.viewers.has(attachment)) this.activate(attachment);
+        this.type(stream, bytes);
       } else if (type === TerminalFrame.resize) {
         attachment.size = decodeSize(payload);
-        if (attachment === this.terminals[0]) this.resize(attachment.size);
+        if (attachment === this.terminals[0]) this.setSize(attachment.size);
       }
     };
     onFrames(stream, onFrame, TerminalFrame.input);
   }
 
-  private type(source: ResumableStream, bytes: Buffer, typist?: Attachment): void {
-    if (typist && this.viewers.has(typist) && bytes.length > 0 && !isReport(bytes)) this.activate(typist);
+  private type(source: ResumableStream, bytes: Buffer): void {
     if (this.input.write(bytes) || source.isPaused()) return;
     source.pause();
     this.input.once('drain', () => source.resume());
@@ -168,7 +174,14 @@ export class Audience {
   private activate(terminal: Attachment): void {
     if (this.terminals[0] !== terminal)
       this.terminals = [terminal, ...this.terminals.filter((one) => one !== terminal)];
-    if (terminal.size) this.resize(terminal.size);
+    if (terminal.size) this.setSize(terminal.size);
+  }
+
+  private setSize(size: Size): void {
+    if (this.exitCode !== undefined || this.window.has(size)) return;
+    this.output.publish();
+    this.window.resize(size);
+    for (const viewer of this.viewers) if (viewer instanceof Attachment) viewer.tellSize();
   }
 
   private displaceAll(): void {
@@ -187,6 +200,11 @@ export class Audience {
     if (wasActive && next) this.activate(next);
     this.changed();
     this.answers.forget(viewer);
+  }
+
+  /** The terminal that gets the next query. */
+  private get respondent(): Attachment | undefined {
+    return this.terminals.find((one) => this.canAnswer(one));
   }
 
   private canAnswer(client: object): boolean {

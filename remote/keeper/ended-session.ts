@@ -1,6 +1,6 @@
 import { MAX_HISTORY_LINES } from '../../src/config/limits';
 import { attempt, HawserError, ignore } from '../../src/errors';
-import { findQueries } from '../../src/screen/queries';
+import { answeredQueries } from '../../src/screen/screen';
 import type { SessionStatus } from '../../src/wire/session';
 import type { Records, SessionRecord } from '../state/records';
 import { Audience } from './audience';
@@ -32,12 +32,7 @@ export class EndedSession implements Session {
     const lines = Math.min(MAX_HISTORY_LINES, remains.painting.length);
     this.output = Output.from(remains, record.size, lines);
     this.audience = new Audience(this.output, this.input, { setPaused: ignore, resize: ignore });
-    this.audience.show(
-      [...findQueries(remains.ring.toString('latin1'))].map(({ index, text, kind }) => {
-        const start = remains.ringStart + index;
-        return { start, end: start + text.length, kind, reply: '' };
-      }),
-    );
+    this.audience.show(answeredQueries(remains.ring, remains.ringStart));
     this.audience.onEndSeen = () => this.noteSeen();
     this.audience.end(record.ending.code);
   }

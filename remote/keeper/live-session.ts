@@ -4,6 +4,7 @@ import { attempt, causeOf, HawserError, ignore } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
 import type { Log } from '../../src/state/log';
 import type { SessionStatus } from '../../src/wire/session';
+import { cellsOnly } from '../../src/wire/terminal';
 import { birthmarkOf, directoryOf } from '../state/processes';
 import { KEPT_AFTER_END_MS, type Records, type SessionRecord } from '../state/records';
 import { Audience } from './audience';
@@ -82,7 +83,7 @@ export class LiveSession implements Session {
     const { state, stateSince, lastOutputAt } = this.activity;
     return {
       ...recorded,
-      ...this.output.screen.size,
+      ...cellsOnly(this.output.screen.size),
       state,
       stateMs: since(stateSince),
       idleMs: since(lastOutputAt),
@@ -213,7 +214,7 @@ export class LiveSession implements Session {
     Object.assign(this.record, {
       pid: this.program.pid,
       restarts: this.program.restarts,
-      size: this.output.screen.size,
+      size: cellsOnly(this.output.screen.size),
     });
     this.unsaved = true;
     attempt(() => {

@@ -2,8 +2,10 @@ import { now } from '../../src/clock';
 import { ignore } from '../../src/errors';
 import { type Painting, paint } from '../../src/screen/paint';
 import { type Query, Screen } from '../../src/screen/screen';
+import type { Sequence } from '../../src/screen/tokenizer';
 import type { Size } from '../../src/wire/terminal';
 import type { Remains } from '../state/records';
+import { Alerts } from './alerts';
 import { Ring } from './ring';
 
 /** An echo or a prompt is smaller than this, and goes out at once. */
@@ -23,11 +25,14 @@ export class Output {
   private tidiedOffset = 0;
   readonly ring: Ring;
   readonly screen: Screen;
+  readonly alerts = new Alerts();
   /** Clients may read the ring up to here. */
   end: number;
   /** A batch is cut short at this size, so that a slow client is never far behind. */
   batchBytes = MAX_BATCH_BYTES;
   onBatch: (bytes: Buffer, queries: Query[]) => void = ignore;
+  /** Is shown each sequence that does more than draw, before the batch that it ends in. */
+  onSequence: (sequence: Sequence) => void = ignore;
 
   constructor(
     size: Size,
@@ -37,6 +42,10 @@ export class Output {
   ) {
     this.ring = new Ring(ringBytes, start);
     this.screen = new Screen(size, historyLines);
+    this.screen.onSequence = (sequence) => {
+      this.alerts.watch(sequence);
+      this.onSequence(sequence);
+    };
     this.end = start;
   }
 
@@ -44,6 +53,7 @@ export class Output {
     const output = new Output(size, Math.max(1, ring.length), historyLines, ringStart);
     output.ring.append(ring);
     output.end = output.ring.end;
+    output.screen.onSequence = (sequence) => output.alerts.watch(sequence, output.end);
     output.screen.write(painting);
     return output;
   }
@@ -81,20 +91,24 @@ export class Output {
     this.quietTimer.refresh();
   }
 
-  /** Draws the session for a terminal of `size`, and ends where the live stream will continue. */
-  paint(what: Painting, size = this.screen.size): Buffer {
+  /**
+   * Draws the session for a terminal of `size`, and ends where the live stream will continue.
+   * `alerts` adds the bells and notifications that nobody has had.
+   */
+  paint(what: Painting, { size = this.screen.size, alerts = false } = {}): Buffer {
     let screen = this.screen;
     if (size.cols !== screen.size.cols || size.rows !== screen.size.rows) {
       screen = new Screen(screen.size, this.historyLines);
       screen.write(this.paint(what));
       screen.resize(size);
     }
-    return Buffer.concat([Buffer.from(paint(screen.emulator, what)), this.screen.unfinished]);
+    const missed = alerts ? [this.alerts.bytes] : [];
+    return Buffer.concat([Buffer.from(paint(screen.emulator, what)), ...missed, this.screen.unfinished]);
   }
 
   remains(): Remains {
     return {
-      painting: this.paint('history'),
+      painting: this.paint('history', { alerts: true }),
       ring: this.ring.slice(this.ring.start, this.end),
       ringStart: this.ring.start,
     };

@@ -42,10 +42,11 @@ export class Pty {
 
   constructor(
     { argv: [file = '', ...args], env, cwd }: Command,
-    { cols, rows }: Size,
+    size: Size,
     readBytes: number,
     private readonly events: PtyEvents,
   ) {
+    const { cols, rows } = size;
     const pairs = Object.entries(env).map(([name, value]) => `${name}=${value}`);
     const helper = join(nativeDir(bundleDir()), 'spawn-helper');
     const child = this.binding.fork(file, args, pairs, cwd, cols, rows, -1, -1, true, helper, (code, signal) => {
@@ -53,6 +54,8 @@ export class Pty {
       this.reader.pause();
       this.drain();
     });
+    // The binding takes pixels only here. The child has yet to load its program, so this is in time.
+    if (size.pixels) this.setSize(child.fd, size);
     this.pid = child.pid;
     this.fd = child.fd;
     this.path = child.pty;
@@ -91,8 +94,12 @@ export class Pty {
     }
   }
 
-  resize({ cols, rows }: Size): void {
-    if (this.running && !this.reader.destroyed) attempt(() => this.binding.resize(this.fd, cols, rows, 0, 0));
+  resize(size: Size): void {
+    if (this.running && !this.reader.destroyed) this.setSize(this.fd, size);
+  }
+
+  private setSize(fd: number, { cols, rows, pixels }: Size): void {
+    attempt(() => this.binding.resize(fd, cols, rows, pixels?.width ?? 0, pixels?.height ?? 0));
   }
 
   private drain(): void {

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { HawserError } from '../../src/errors';
-import { captureLines } from '../../src/screen/rows';
+import { captureLines } from '../../src/screen/capture';
 import { Acceptor } from '../../src/stream/acceptor';
 import { splice } from '../../src/stream/splice';
 import { type Route, route, serve, streamRoute } from '../../src/wire/calls';
@@ -67,8 +67,8 @@ export class KeeperServer {
         const modes = typist ? session.output.screen.emulator.modes : undefined;
         const reply = {
           capabilities: CAPABILITIES,
-          bracketedPaste: modes?.bracketedPasteMode,
-          cursorKeys: modes?.applicationCursorKeysMode,
+          bracketedPaste: modes?.has('?2004'),
+          cursorKeys: modes?.has('?1'),
         };
         acceptor.take(
           request,

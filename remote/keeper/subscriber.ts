@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { withoutEffects } from '../../src/screen/queries';
+import { withoutEffects } from '../../src/screen/effects';
 import { encodeFrame, MAX_PAYLOAD_BYTES } from '../../src/wire/frames';
 import { TerminalFrame } from '../../src/wire/terminal';
 import type { Answers } from './answers';

@@ -49,11 +49,13 @@ export abstract class Viewer {
   feed(exitCode: number | undefined): void {
     const { ring } = this.output;
     while (this.behind && this.room > 0) {
-      const hidden = this.hidesQueries ? this.answers.nextHidden(this, this.cursor) : undefined;
+      const query = this.hidesQueries ? this.answers.nextHidden(this, this.cursor) : undefined;
+      const hidden = query?.sequence;
       if (this.cursor < ring.start) {
         this.bridgeGap(ring.start - this.cursor);
       } else if (hidden && hidden.start <= this.cursor) {
-        if (hidden.start < this.cursor) this.send(encodeFrame(TerminalFrame.output, Buffer.from(CANCEL)));
+        if (hidden.start < this.cursor || query.interrupts)
+          this.send(encodeFrame(TerminalFrame.output, Buffer.from(CANCEL)));
         this.jumpTo(hidden.end);
       } else {
         const bytes = Math.min((hidden?.start ?? this.output.end) - this.cursor, this.room, MAX_FRAME_BYTES);

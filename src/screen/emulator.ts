@@ -1,160 +1,173 @@
-// The one adapter of @xterm/headless. It reaches into internals, so the package is pinned exactly.
-import type { IModes, Terminal } from '@xterm/headless';
+// The adapter of @xterm/headless, with corrections.ts, cursor.ts, extras.ts, margins.ts and reflow.ts as its parts.
+import type { Terminal } from '@xterm/headless';
+import { cellsOf, extendCluster } from '../text/width';
 import type { Size } from '../wire/terminal';
 import { Archive } from './archive';
+import { correct } from './corrections';
+import { Cursor } from './cursor';
 import { Extras } from './extras';
-import { drawInLine, drawLines } from './rows';
+import { Margins } from './margins';
+import { Modes } from './modes';
+import { reflow } from './reflow';
+import { type Detail, drawInLine, drawLines, reduceDetail } from './rows';
+import { after, type Core, numbersIn, onCsi, type Page, type Pen, param, paramsOf, type Row, replace } from './xterm';
 
-/** Colours and styles, packed as xterm.js packs them. */
-export interface Pen {
-  fg: number;
-  bg: number;
-  extended: { underlineStyle: number; underlineColor: number; urlId: number };
-}
-
-export interface Row {
-  length: number;
-  /** This row continues the one above. */
-  isWrapped: boolean;
-  getWidth(x: number): number;
-  getString(x: number): string;
-  getFg(x: number): number;
-  getBg(x: number): number;
-  getTrimmedLength(): number;
-  translateToString(trimRight: boolean): string;
-  _extendedAttrs: Record<number, Pen['extended'] | undefined>;
-}
-
-/** The normal screen with its history, or the alternate screen. */
-export interface Page {
-  lines: { length: number; get(index: number): Row | undefined; isFull: boolean };
-  /** The index in `lines` of the screen's top row. */
-  ybase: number;
-  x: number;
-  y: number;
-  savedX: number;
-  savedY: number;
-  savedCurAttrData: Pen;
-  scrollTop: number;
-  scrollBottom: number;
-  markers: { dispose(): void }[];
-}
-
-type Charset = Record<string, string> | undefined;
-
-interface Core {
-  _bufferService: { scroll(pen: Pen, wrapped?: boolean): void };
-  buffers: { normal: Page; alt: Page; active: Page };
-  coreService: { isCursorHidden: boolean };
-  _charsetService: { glevel: number; charset: Charset; _charsets: Charset[] };
-  _oscLinkService: { getLinkData(id: number): { id?: string; uri: string } | undefined };
-  _inputHandler: {
-    parse(data: Uint8Array): void;
-    _curAttrData: Pen;
-    _parser: { registerCsiHandler(id: { final: string }, handler: (params: { params: Int32Array }) => boolean): void };
-  };
-}
-
-/** xterm.js loops or allocates once per count in these sequences, so a huge count would hang the process. */
-const COUNTED_SEQUENCES = ['b', 'S', 'T', 'L', 'M', 'I', 'Z'];
-const MAX_COUNT = 2000;
 /** Each link costs time at every scroll, and a program that redraws in place never frees one. */
 const MAX_LINKS = 1000;
 const FEED_BYTES = 16 * 1024;
 /** History stays in the emulator for this many rows, which is as far as a taller window could bring it back. */
 const LIVE_HISTORY_ROWS = 500;
+const RESET = Buffer.from('\x18\x1bc');
 
 /** A terminal without a display. Unlike xterm.js's own `write`, feeding it is synchronous. */
 export class Emulator {
   private readonly terminal: Terminal;
   private readonly core: Core;
-  private readonly archive: Archive;
-  private replies = '';
+  private readonly archive: Archive | undefined;
+  private readonly liveRows: number;
+  readonly modes = new Modes();
+  readonly cursor: Cursor;
+  readonly margins: Margins;
   readonly extras: Extras;
+  /** The screen shows something that the model does not keep, such as an image. */
+  inexact = false;
 
-  constructor(
-    { cols, rows }: Size,
-    private readonly historyLines: number,
-  ) {
+  constructor({ cols, rows }: Size, historyLines: number) {
     // Loaded here, because many processes never need a screen and this is most of their memory.
     const xterm: typeof import('@xterm/headless') = require('@xterm/headless');
-    const unicode: typeof import('@xterm/addon-unicode11') = require('@xterm/addon-unicode11');
+    this.liveRows = Math.min(historyLines, LIVE_HISTORY_ROWS);
     this.terminal = new xterm.Terminal({
       cols,
       rows,
-      scrollback: Math.min(historyLines, LIVE_HISTORY_ROWS),
+      scrollback: this.liveRows,
       allowProposedApi: true,
       logLevel: 'off',
-      windowOptions: { pushTitle: true, popTitle: true },
     });
-    this.terminal.loadAddon(new unicode.Unicode11Addon());
-    this.terminal.unicode.activeVersion = '11';
-    this.terminal.onData((reply) => {
-      this.replies += reply;
+    this.terminal.unicode.register({
+      version: 'clusters',
+      charProperties: extendCluster,
+      wcwidth: (code) => ([0, 1, 2] as const)[cellsOf(extendCluster(code, 0))] ?? 1,
     });
+    this.terminal.unicode.activeVersion = 'clusters';
     this.core = Reflect.get(this.terminal, '_core');
-    this.archive = new Archive(Math.max(0, historyLines - LIVE_HISTORY_ROWS));
-    this.extras = new Extras(this.terminal);
-    if (historyLines > LIVE_HISTORY_ROWS) this.keepArchive();
-    for (const final of COUNTED_SEQUENCES) {
-      this.core._inputHandler._parser.registerCsiHandler({ final }, ({ params }) => {
-        params[0] = Math.min(params[0] ?? 0, MAX_COUNT);
-        return false;
-      });
-    }
+    correct(this.core);
+    this.cursor = new Cursor(this.core, this.modes);
+    this.margins = new Margins(this.core, this.modes);
+    this.extras = new Extras(this.terminal, this.core);
+    this.archive = historyLines > this.liveRows ? new Archive(historyLines - this.liveRows) : undefined;
+    this.watchHistory();
+    this.watchModes();
   }
 
-  /** Returns what a terminal would answer. */
-  feed(output: Buffer): string {
-    this.replies = '';
+  feed(output: Buffer): void {
     for (let at = 0; at < output.length; at += FEED_BYTES) {
       this.guarded(() => this.core._inputHandler.parse(output.subarray(at, at + FEED_BYTES)));
       for (const link of this.page.markers.slice(0, -MAX_LINKS)) link.dispose();
     }
-    return this.replies;
   }
 
-  resize({ cols, rows }: Size): void {
+  resize(wanted: Size): void {
+    // A wide character needs two columns.
+    const size = { cols: Math.max(2, wanted.cols), rows: wanted.rows };
+    if (size.cols === this.cols && size.rows === this.rows) return;
     this.guarded(() => {
-      if (this.historyLines <= LIVE_HISTORY_ROWS) return this.terminal.resize(cols, rows);
-      // A smaller window needs more rows for the same text, and those that no longer fit must not just be dropped.
-      this.terminal.options.scrollback = this.historyLines;
-      this.terminal.resize(cols, rows);
-      this.archiveRows(this.normalPage.ybase - LIVE_HISTORY_ROWS);
-      this.terminal.options.scrollback = LIVE_HISTORY_ROWS;
+      const page = this.normalPage;
+      const { rows, top, cursor, saved } = reflow(page, { cols: this.cols, rows: this.rows }, size);
+      const excess = Math.max(0, top - this.liveRows);
+      const alternate = this.core.buffers.alt;
+      page.lines.length = 0;
+      this.terminal.resize(size.cols, size.rows);
+      // xterm.js only hides what a narrower alternate screen cuts off, and shows it again in a wider one.
+      for (let y = 0; y < alternate.lines.length; y++) alternate.lines.get(y)?.resize(size.cols, page.getNullCell());
+      for (let index = 0; index < excess; index++) this.archiveRow(rows[index], rows[index + 1]);
+      for (const row of rows.slice(excess)) page.lines.push(row);
+      while (page.lines.length < top - excess + size.rows) page.lines.push(page.getBlankLine(undefined, false));
+      Object.assign(page, { ybase: top - excess, ydisp: top - excess, scrollTop: 0, x: cursor.x, y: cursor.y - top });
+      if (page.saved) Object.assign(page.saved, { x: saved.x, y: Math.max(0, Math.min(size.rows - 1, saved.y - top)) });
+      this.margins.reset();
     });
   }
 
   /** The normal page's lines as drawn, from the oldest of the history up to row `last`. */
-  historyAnd(last: number): string[] {
-    const archived = this.archive.lines;
-    const [first, ...rest] = drawLines(this, this.normalPage, 0, last);
+  historyAnd(last: number, detail: Detail): string[] {
+    const archived = (this.archive?.lines ?? ['']).map((line) => reduceDetail(line, detail));
+    const [first, ...rest] = drawLines(this, this.normalPage, detail, 0, last);
     return first === undefined ? archived.slice(0, -1) : [...archived.slice(0, -1), archived.at(-1) + first, ...rest];
   }
 
-  /** Takes the normal page's first rows into the archive. */
-  private archiveRows(count: number): void {
-    for (let index = 0; index < count; index++) this.archive.add(...drawInLine(this, this.normalPage, index));
+  private archiveRow(row: Row | undefined, next: Row | undefined): void {
+    this.archive?.add(...drawInLine(this, row, next, 'marks'));
   }
 
-  private keepArchive(): void {
-    const service = this.core._bufferService;
+  private watchHistory(): void {
+    const { core } = this;
+    const service = core._bufferService;
     const scroll = service.scroll.bind(service);
     service.scroll = (pen, wrapped) => {
       const { page } = this;
-      if (page === this.normalPage && page.scrollTop === 0 && page.lines.isFull) this.archiveRows(1);
+      const leaving = page.scrollTop === 0 && page.lines.isFull ? page.lines.get(0) : undefined;
+      if (leaving && page === this.normalPage) this.archiveRow(leaving, page.lines.get(1));
+      // The row will be used again at the bottom.
+      if (leaving?.marks) leaving.marks = undefined;
       scroll(pen, wrapped);
     };
-    // Returning false lets xterm.js go on to clear its own part of the history.
-    const forget = (): false => {
-      this.archive.clear();
-      return false;
-    };
-    this.terminal.parser.registerCsiHandler(
-      { final: 'J' },
-      ([what]) => what === 3 && !this.onAlternateScreen && forget(),
-    );
-    this.terminal.parser.registerEscHandler({ final: 'c' }, forget);
+    after(core, 'eraseInDisplay', (params) => {
+      if (param(params, 0, 0) === 3 && !this.onAlternateScreen) this.archive?.clear();
+      if (param(params, 0, 0) === 2) this.inexact = false;
+    });
+    after(core, 'fullReset', () => {
+      this.archive?.clear();
+      this.inexact = false;
+    });
+  }
+
+  private watchModes(): void {
+    const { core, modes } = this;
+    const handler = core._inputHandler;
+    for (const [action, prefix, on] of [
+      ['setMode', '', true],
+      ['resetMode', '', false],
+      ['setModePrivate', '?', true],
+      ['resetModePrivate', '?', false],
+    ] as const) {
+      replace(core, action, (params, original) => {
+        for (const number of numbersIn(params)) {
+          modes.set(prefix + number, on);
+          if (!(prefix && this.changeMode(number, on))) original(paramsOf(number));
+        }
+      });
+    }
+    after(core, 'keypadApplicationMode', () => modes.set('?66', true));
+    after(core, 'keypadNumericMode', () => modes.set('?66', false));
+    for (const how of ['soft', 'full'] as const) {
+      after(core, `${how}Reset`, () => {
+        modes.reset(how);
+        this.margins.reset();
+      });
+    }
+    onCsi(core, { prefix: '?', final: 's' }, (params) => {
+      for (const number of numbersIn(params)) modes.save(`?${number}`);
+    });
+    onCsi(core, { prefix: '?', final: 'r' }, (params) => {
+      for (const number of numbersIn(params)) {
+        const on = modes.saved.get(`?${number}`);
+        if (on !== undefined) handler[on ? 'setModePrivate' : 'resetModePrivate'](paramsOf(number));
+      }
+    });
+  }
+
+  /** What a private mode does besides being on or off. Returns true if nothing is left for xterm.js to do. */
+  private changeMode(number: number, on: boolean): boolean {
+    const handler = this.core._inputHandler;
+    if (number === 69 && !on) this.margins.reset();
+    if (number === 3) {
+      // The window keeps its width, as in tmux.
+      handler._setCursor(0, 0);
+      handler.eraseInDisplay(paramsOf(2));
+    }
+    const switches = [47, 1047, 1049].includes(number);
+    if (switches && on !== this.onAlternateScreen) this.inexact = false;
+    return switches && on && this.onAlternateScreen;
   }
 
   /** A fault in the emulator costs the picture, never the session. */
@@ -163,6 +176,8 @@ export class Emulator {
       work();
     } catch {
       this.terminal.reset();
+      this.core._inputHandler.parse(RESET);
+      this.inexact = true;
     }
   }
 
@@ -186,33 +201,17 @@ export class Emulator {
     return this.page !== this.normalPage;
   }
 
+  /** Whether scrolling is confined to a part of the screen. */
   hasScrollRegion(page = this.page): boolean {
-    return page.scrollTop > 0 || page.scrollBottom < this.rows - 1;
-  }
-
-  get modes(): IModes {
-    return this.terminal.modes;
+    return page.scrollTop > 0 || page.scrollBottom < this.rows - 1 || this.margins.narrow;
   }
 
   get pen(): Pen {
     return this.core._inputHandler._curAttrData;
   }
 
-  get cursorHidden(): boolean {
-    return this.core.coreService.isCursorHidden;
-  }
-
   get keyboardFlags(): number {
     return this.extras.keyboardStack.at(-1) ?? 0;
-  }
-
-  /** Whether G0 and G1 are the line-drawing set, and whether G1 is shifted in. */
-  get charsets(): { drawing: boolean[]; shifted: boolean } {
-    const { _charsets, charset, glevel } = this.core._charsetService;
-    return {
-      drawing: [0, 1].map((level) => (level === glevel ? charset : _charsets[level])?.q === '─'),
-      shifted: glevel === 1,
-    };
   }
 
   link(id: number): { id?: string; uri: string } | undefined {

@@ -1,48 +1,58 @@
 import type { Terminal } from '@xterm/headless';
+import { COLOUR_OSCS, Colours } from './colours';
+import { after, type Core, onCsi, param, screenRow } from './xterm';
 
-/** Private modes that xterm.js ignores or does not tell: reverse video, mouse encodings, and change reports. */
-export const EXTRA_MODES = [5, 1005, 1006, 1015, 1016, 2031];
 const MAX_KEYBOARD_DEPTH = 16;
 const MAX_TITLE_CHARACTERS = 1024;
+/** Terminals keep ten titles, and the client uses one place for the user's own. */
+export const MAX_TITLE_DEPTH = 9;
+const MAX_DIRECTORY_CHARACTERS = 8192;
+const MAX_MARKS_IN_ROW = 8;
+const MAX_MARK_CHARACTERS = 256;
 
-type Params = (number | number[])[];
-
-function param(params: Params, index: number, fallback: number): number {
-  const value = params[index];
-  return typeof value === 'number' && value > 0 ? value : fallback;
+export interface Titles {
+  window?: string;
+  icon?: string;
 }
 
-/** Terminal state that a repaint must restore and xterm.js does not keep. */
+/** Terminal state that a painting must restore and xterm.js does not keep. */
 export class Extras {
-  readonly modes = new Set<number>();
-  /** Colours that the program has changed, by slot: `10`, `11`, `12`, or `4;INDEX`. */
-  readonly colours = new Map<string, string>();
+  readonly colours = new Colours();
   /** The kitty keyboard flags of each screen. The last entry is in force. */
   keyboard = { normal: [0], alternate: [0] };
   modifyOtherKeys = 0;
   cursorShape = 0;
-  title: string | undefined;
+  titles: Titles = {};
+  /** `which` is 1 for the icon's name, 2 for the window's title, and 0 for both. */
+  readonly savedTitles: (Titles & { which: number })[] = [];
+  /** The URL of the shell's directory (OSC 7). */
+  directory: string | undefined;
+  /** The shape of the mouse pointer (OSC 22). */
+  pointer: string | undefined;
+  /** A progress bar's state and value (OSC 9;4). */
+  progress: string | undefined;
 
-  constructor(private readonly terminal: Terminal) {
-    terminal.onTitleChange((title) => {
-      this.title = title.slice(0, MAX_TITLE_CHARACTERS);
-    });
-    this.onCsi({ prefix: '?', final: 'h' }, (params) => this.setModes(params, true));
-    this.onCsi({ prefix: '?', final: 'l' }, (params) => this.setModes(params, false));
-    this.onCsi({ intermediates: ' ', final: 'q' }, (params) => {
+  constructor(
+    private readonly terminal: Terminal,
+    private readonly core: Core,
+  ) {
+    onCsi(core, { intermediates: ' ', final: 'q' }, (params) => {
       this.cursorShape = param(params, 0, 0);
     });
-    this.onCsi({ prefix: '>', final: 'm' }, (params) => {
-      if (param(params, 0, 4) === 4) this.modifyOtherKeys = param(params, 1, 0);
-    });
     this.watchKeyboard();
-    this.watchColours();
-    terminal.parser.registerEscHandler({ final: 'c' }, () => {
-      this.modes.clear();
+    this.watchTitles();
+    this.watchShell();
+    for (const code of COLOUR_OSCS) this.onOsc(code, (data) => this.colours.apply(`${code};${data}`));
+    this.onOsc(22, (shape) => {
+      if (/^[\w=-]{0,64}$/.test(shape)) this.pointer = shape || undefined;
+    });
+    this.onOsc(9, (data) => {
+      if (/^4;[\d;]{1,8}$/.test(data)) this.progress = data.startsWith('4;0') ? undefined : data;
+    });
+    after(core, 'fullReset', () => {
       this.keyboard = { normal: [0], alternate: [0] };
       this.modifyOtherKeys = 0;
       this.cursorShape = 0;
-      return false;
     });
   }
 
@@ -50,60 +60,81 @@ export class Extras {
     return this.keyboard[this.terminal.buffer.active.type];
   }
 
-  /** Observes a sequence and lets xterm.js handle it as well. */
-  private onCsi(
-    id: { prefix?: string; intermediates?: string; final: string },
-    observe: (params: Params) => void,
-  ): void {
-    this.terminal.parser.registerCsiHandler(id, (params) => {
-      observe(params);
-      return false;
+  private onOsc(code: number, take: (data: string) => void): void {
+    this.terminal.parser.registerOscHandler(code, (data) => {
+      take(data);
+      return true;
     });
-  }
-
-  private setModes(params: Params, on: boolean): void {
-    for (const mode of EXTRA_MODES.filter((known) => params.includes(known))) {
-      if (on) this.modes.add(mode);
-      else this.modes.delete(mode);
-    }
   }
 
   private watchKeyboard(): void {
-    this.onCsi({ prefix: '>', final: 'u' }, (params) => {
+    const { core } = this;
+    onCsi(core, { prefix: '>', final: 'm' }, (params) => {
+      if (param(params, 0, 4) === 4) this.modifyOtherKeys = param(params, 1, 0);
+    });
+    onCsi(core, { prefix: '>', final: 'n' }, (params) => {
+      if (param(params) === 4) this.modifyOtherKeys = 0;
+    });
+    onCsi(core, { prefix: '>', final: 'u' }, (params) => {
       if (this.keyboardStack.push(param(params, 0, 0)) > MAX_KEYBOARD_DEPTH) this.keyboardStack.splice(1, 1);
     });
-    this.onCsi({ prefix: '<', final: 'u' }, (params) => {
+    onCsi(core, { prefix: '<', final: 'u' }, (params) => {
       const stack = this.keyboardStack;
-      stack.splice(-param(params, 0, 1));
+      stack.splice(-param(params));
       if (stack.length === 0) stack.push(0);
     });
-    this.onCsi({ prefix: '=', final: 'u' }, (params) => {
+    onCsi(core, { prefix: '=', final: 'u' }, (params) => {
       const current = this.keyboardStack.pop() ?? 0;
       const flags = param(params, 0, 0);
-      this.keyboardStack.push([flags, current | flags, current & ~flags][param(params, 1, 1) - 1] ?? current);
+      this.keyboardStack.push([flags, current | flags, current & ~flags][param(params, 1) - 1] ?? current);
     });
   }
 
-  private watchColours(): void {
-    const onOsc = (code: number, observe: (parts: string[]) => void): void => {
-      this.terminal.parser.registerOscHandler(code, (data) => {
-        observe(data.split(';').filter(Boolean));
-        return true;
+  private setTitles(which: number, { window, icon }: Titles): void {
+    this.titles = { window: which === 1 ? this.titles.window : window, icon: which === 2 ? this.titles.icon : icon };
+  }
+
+  private watchTitles(): void {
+    for (const which of [0, 1, 2]) {
+      this.onOsc(which, (data) => {
+        const title = data.slice(0, MAX_TITLE_CHARACTERS);
+        this.setTitles(which, { window: title, icon: title });
       });
-    };
-    const set = (slot: string, colour = ''): unknown =>
-      /^[\w#:/. ]{1,64}$/.test(colour) && this.colours.set(slot, colour);
-    for (const code of [10, 11, 12]) {
-      onOsc(code, ([colour]) => set(String(code), colour));
-      onOsc(code + 100, () => this.colours.delete(String(code)));
     }
-    onOsc(4, (parts) => {
-      for (let at = 0; at < parts.length; at += 2) set(`4;${Number(parts[at]) & 0xff}`, parts[at + 1]);
-    });
-    onOsc(104, (indexes) => {
-      for (const slot of [...this.colours.keys()].filter((name) => name.startsWith('4;'))) {
-        if (indexes.length === 0 || indexes.includes(slot.slice(2))) this.colours.delete(slot);
-      }
+    onCsi(this.core, { final: 't' }, (params) => {
+      const which = param(params, 1, 0);
+      if (param(params) === 22 && this.savedTitles.push({ ...this.titles, which }) > MAX_TITLE_DEPTH)
+        this.savedTitles.shift();
+      const saved = param(params) === 23 && takeSaved(this.savedTitles, which);
+      if (saved) this.setTitles(which, saved);
     });
   }
+
+  private watchShell(): void {
+    this.onOsc(7, (url) => {
+      if (url.length <= MAX_DIRECTORY_CHARACTERS) this.directory = url;
+    });
+    this.onOsc(133, (data) => {
+      const page = this.core.buffers.active;
+      const row = screenRow(page, page.y);
+      if (!row || !/^[ABCDP](?:;|$)/.test(data)) return;
+      const body = data.length > MAX_MARK_CHARACTERS ? data.charAt(0) : data;
+      // A shell that draws its prompt again sends the marks again.
+      const others = (row.marks ?? []).filter((mark) => mark.body[0] !== body[0] || mark.x < page.x);
+      row.marks = [...others, { x: page.x, body }].slice(-MAX_MARKS_IN_ROW);
+    });
+    const handler = this.core._inputHandler;
+    const reset = handler._resetBufferLine.bind(handler);
+    handler._resetBufferLine = (y, selective) => {
+      reset(y, selective);
+      const row = screenRow(this.core.buffers.active, y);
+      if (row?.marks) row.marks = undefined;
+    };
+  }
+}
+
+/** Takes what a request to restore title number `which` would get from a terminal's stack. */
+export function takeSaved<Saved extends { which: number }>(stack: Saved[], which: number): Saved | undefined {
+  const index = stack.findLastIndex((saved) => saved.which + which !== 3);
+  return index < 0 ? undefined : stack.splice(index, 1)[0];
 }

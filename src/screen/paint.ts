@@ -1,15 +1,14 @@
 // Escape sequences that bring a real terminal into the emulator's state, and back out of it.
-import type { Emulator, Page } from './emulator';
-import { EXTRA_MODES } from './extras';
-import { drawCells, drawLines, END_LINK, RESET_PEN, setLink, setPen } from './rows';
-import { CSI, ESC } from './sequences';
+import { DESIGNATORS, PLAIN_CHARSETS, usualTabStops } from './cursor';
+import type { Emulator } from './emulator';
+import type { Extras, Titles } from './extras';
+import { setMode } from './modes';
+import { drawCells, drawLines, END_LINK, setLink, setPen } from './rows';
+import { CSI, ESC, moveTo, osc, RESET_PEN, toColumn } from './sequences';
+import { type Charsets, type Page, screenRow } from './xterm';
 
-const MOUSE_MODES = { none: undefined, x10: 9, vt200: 1000, drag: 1002, any: 1003 };
+const SHIFTS = ['\x0f', '\x0e', `${ESC}n`, `${ESC}o`];
 const PLAIN_CHARSET = `${ESC}(B${ESC})B\x0f`;
-
-export function moveTo(x: number, y: number): string {
-  return `${CSI}${y + 1};${x + 1}H`;
-}
 
 function setKeyboard([base, ...pushed]: readonly number[]): string {
   return (base ? `${CSI}=${base};1u` : '') + pushed.map((flags) => `${CSI}>${flags}u`).join('');
@@ -19,56 +18,80 @@ function resetKeyboard([base, ...pushed]: readonly number[]): string {
   return (pushed.length > 0 ? `${CSI}<${pushed.length}u` : '') + (base ? `${CSI}=0;1u` : '');
 }
 
-function atSavedCursor(page: Page): string {
-  return moveTo(page.savedX, Math.max(0, page.savedY - page.ybase)) + setPen(page.savedCurAttrData);
+function changeCharsets(from: Charsets, { designated, level }: Charsets): string {
+  const designations = designated.map((final, at) =>
+    final === from.designated[at] ? '' : ESC + DESIGNATORS[at] + final,
+  );
+  return designations.join('') + (level === from.level ? '' : SHIFTS[level]);
 }
 
-/** Modes that change what the terminal sends and how it looks, but not where text goes. */
-function setModes(emulator: Emulator): string {
-  const { modes, extras } = emulator;
-  const numbers = [
-    modes.applicationCursorKeysMode && 1,
-    modes.reverseWraparoundMode && 45,
-    MOUSE_MODES[modes.mouseTrackingMode],
-    modes.sendFocusMode && 1004,
-    modes.bracketedPasteMode && 2004,
-    ...extras.modes,
-  ];
+/** Has the terminal save what the page has saved, by the sequence `save`, and leaves it plain again. */
+function saveCursor({ saved }: Page, save: string): string {
+  if (!saved) return moveTo(0, 0) + save;
+  const { x, y, pen, origin, charsets } = saved;
   return [
-    ...numbers.filter(Boolean).map((mode) => `${CSI}?${mode}h`),
-    ...[...extras.colours].map(([slot, colour]) => `${ESC}]${slot};${colour}${ESC}\\`),
-    modes.applicationKeypadMode ? `${ESC}=` : '',
+    origin ? setMode('?6', true) : '',
+    moveTo(x, y) + setPen(pen) + changeCharsets(PLAIN_CHARSETS, charsets),
+    save,
+    RESET_PEN + changeCharsets(charsets, PLAIN_CHARSETS),
+    origin ? setMode('?6', false) : '',
+  ].join('');
+}
+
+/** Moves the cursor along its row. */
+function setTabStops(stops: Iterable<number>, cols: number): string {
+  return `${CSI}3g${[...stops].map((x) => (x < cols ? `${toColumn(x)}${ESC}H` : '')).join('')}`;
+}
+
+/** The saved titles come too, because the program will take them back. */
+function setTitles({ savedTitles, titles }: Extras): string {
+  const set = ({ window, icon }: Titles): string =>
+    [icon, window].map((title, index) => (title === undefined ? '' : osc(`${index + 1};${title}`))).join('');
+  return savedTitles.map((saved) => `${set(saved)}${CSI}22;${saved.which}t`).join('') + set(titles);
+}
+
+/** All that changes what the terminal sends and how it looks, but not where text goes. */
+function setModes({ modes, extras }: Emulator): string {
+  return [
+    modes.paint(),
+    extras.colours.paint(),
     extras.modifyOtherKeys ? `${CSI}>4;${extras.modifyOtherKeys}m` : '',
     extras.cursorShape ? `${CSI}${extras.cursorShape} q` : '',
-    extras.title === undefined ? '' : `${ESC}]2;${extras.title.replace(/[\x00-\x1f\x7f-\x9f]/g, '')}${ESC}\\`,
-    emulator.cursorHidden ? `${CSI}?25l` : '',
+    setTitles(extras),
+    extras.directory === undefined ? '' : osc(`7;${extras.directory}`),
+    extras.pointer === undefined ? '' : osc(`22;${extras.pointer}`),
+    extras.progress === undefined ? '' : osc(`9;${extras.progress}`),
     setKeyboard(extras.keyboardStack),
   ].join('');
 }
 
 /** Makes text land where it is sent and look as it is written. `restoreCursor` undoes it. */
-export function drawPlainly({ modes }: Emulator): string {
-  return `${modes.originMode ? `${CSI}?6l` : ''}${CSI}4l${CSI}?7l${PLAIN_CHARSET}${RESET_PEN}`;
+export function drawPlainly({ modes, pen }: Emulator): string {
+  return [
+    modes.has('?6') ? setMode('?6', false) : '',
+    modes.has('?69') ? setMode('?69', false) : '',
+    pen.extended.urlId ? END_LINK : '',
+    setMode('4', false) + setMode('?7', true) + PLAIN_CHARSET + RESET_PEN,
+  ].join('');
 }
 
 /** Puts back the cursor and everything that decides how the next character is printed. */
 export function restoreCursor(emulator: Emulator, onItsRow = false): string {
-  const { page, modes, cols, pen } = emulator;
-  const y = modes.originMode ? page.y - page.scrollTop : page.y;
-  const row = page.lines.get(page.ybase + page.y);
+  const { page, modes, margins, cols, pen } = emulator;
+  const [left, top] = modes.has('?6') ? [margins.left, page.scrollTop] : [0, 0];
+  const to = (x: number): string => (onItsRow ? toColumn(x) : moveTo(x - left, page.y - top));
   // Only printing into the last column leaves a terminal about to wrap.
-  const lastCell = row?.getWidth(cols - 1) === 0 ? cols - 2 : cols - 1;
-  const to = (x: number): string => (onItsRow ? `${CSI}${x + 1}G` : moveTo(x, y));
-  const position = row && page.x >= cols ? to(lastCell) + drawCells(emulator, row, lastCell, cols) : to(page.x);
-  const { drawing, shifted } = emulator.charsets;
+  const end = margins.wrapPending ? margins.right + 1 : cols;
+  const row = margins.wrapPending || page.x >= cols ? screenRow(page, page.y) : undefined;
+  const lastCell = row?.getWidth(end - 1) === 0 ? end - 2 : end - 1;
   return [
-    modes.originMode ? `${CSI}?6h` : '',
-    `${CSI}?7${modes.wraparoundMode ? 'h' : 'l'}`,
-    position,
-    modes.insertMode ? `${CSI}4h` : '',
-    drawing[0] ? `${ESC}(0` : '',
-    drawing[1] ? `${ESC})0` : '',
-    shifted ? '\x0e' : '',
+    modes.has('?69') ? setMode('?69', true) : '',
+    margins.narrow ? `${CSI}${margins.left + 1};${margins.right + 1}s` : '',
+    modes.has('?6') ? setMode('?6', true) : '',
+    setMode('?7', modes.has('?7')),
+    row ? to(lastCell) + drawCells(emulator, row, lastCell, end, 'styles') : to(page.x),
+    modes.has('4') ? setMode('4', true) : '',
+    changeCharsets(PLAIN_CHARSETS, emulator.cursor.charsets),
     setPen(pen),
     pen.extended.urlId ? setLink(emulator, pen.extended.urlId) : '',
   ].join('');
@@ -78,17 +101,23 @@ export type Painting = 'history' | 'screen' | 'modes';
 
 /** Draws on an empty screen with the cursor at home. History scrolls off the top into the terminal's own scrollback. */
 export function paint(emulator: Emulator, what: Painting): string {
-  const { page, normalPage, onAlternateScreen, extras } = emulator;
-  const enterAlternate = `${setKeyboard(extras.keyboard.normal)}${CSI}?1049h${RESET_PEN}${CSI}H${CSI}2J`;
-  if (what === 'modes') return (onAlternateScreen ? enterAlternate : '') + setModes(emulator);
+  const { page, normalPage, onAlternateScreen, extras, cursor, cols, rows } = emulator;
+  const enterAlternate = setKeyboard(extras.keyboard.normal) + setMode('?1049', true);
+  const clear = `${RESET_PEN}${CSI}H${CSI}2J`;
+  const tabStops = cursor.tabStops ? `${setTabStops(cursor.tabStops, cols)}\r` : '';
+  if (what === 'modes') return tabStops + (onAlternateScreen ? enterAlternate + clear : '') + setModes(emulator);
+  const normal =
+    what === 'history'
+      ? emulator.historyAnd(normalPage.ybase + rows, 'screen')
+      : drawLines(emulator, normalPage, 'screen');
   return [
-    (what === 'history'
-      ? emulator.historyAnd(normalPage.ybase + emulator.rows)
-      : drawLines(emulator, normalPage, normalPage.ybase)
-    ).join('\r\n'),
-    onAlternateScreen ? atSavedCursor(normalPage) + enterAlternate + drawLines(emulator, page, 0).join('\r\n') : '',
-    `${atSavedCursor(page)}${ESC}7${RESET_PEN}`,
-    emulator.hasScrollRegion() ? `${CSI}${page.scrollTop + 1};${page.scrollBottom + 1}r` : '',
+    normal.join('\r\n'),
+    onAlternateScreen
+      ? saveCursor(normalPage, enterAlternate) + clear + drawLines(emulator, page, 'screen').join('\r\n')
+      : '',
+    tabStops,
+    saveCursor(page, `${ESC}7`),
+    page.scrollTop > 0 || page.scrollBottom < rows - 1 ? `${CSI}${page.scrollTop + 1};${page.scrollBottom + 1}r` : '',
     setModes(emulator),
     restoreCursor(emulator),
   ].join('');
@@ -99,39 +128,35 @@ export function freshScreen(rows: number): string {
   return `\r${'\n'.repeat(rows - 1)}${CSI}H${CSI}J`;
 }
 
-function belowContent({ normalPage: page, rows }: Emulator, x: number, y: number): string {
+function belowContent({ normalPage: page, rows }: Emulator, y: number): string {
   let last = rows - 1;
-  while (
-    last >= y &&
-    !page.lines
-      .get(page.ybase + last)
-      ?.translateToString(true)
-      .trim()
-  )
-    last--;
-  if (last < y) return x > 0 ? '\r' : '';
+  while (last >= y && !screenRow(page, last)?.translateToString(true).trim()) last--;
+  if (last < y) return '\r';
   return `${last > y ? `${CSI}${last - y}B` : ''}\r\n`;
 }
 
 /** Hands a terminal that mirrors `emulator` back to the shell: every mode off, and the cursor on a free line. */
 export function leave(emulator: Emulator): string {
-  const { page, normalPage, onAlternateScreen, extras } = emulator;
-  const [x, y] = onAlternateScreen
-    ? [normalPage.savedX, Math.max(0, normalPage.savedY - normalPage.ybase)]
-    : [page.x, page.y];
-  const off = [1, 9, 45, 1000, 1002, 1003, 1004, 2004, 2026, 2048, ...EXTRA_MODES];
-  const resetColour = (slot: string): string => `${ESC}]${slot.startsWith('4;') ? `10${slot}` : `1${slot}`}${ESC}\\`;
+  const { page, normalPage, onAlternateScreen, extras, modes, cursor, cols } = emulator;
+  const saved = onAlternateScreen ? normalPage.saved : undefined;
+  const y = onAlternateScreen ? (saved?.y ?? 0) : page.y;
+  const confined =
+    emulator.hasScrollRegion() || emulator.hasScrollRegion(normalPage) || modes.has('?6') || saved?.origin;
   return [
-    emulator.hasScrollRegion() || emulator.modes.originMode ? `${CSI}?6l${CSI}r${moveTo(page.x, page.y)}` : '',
-    onAlternateScreen ? `${resetKeyboard(extras.keyboard.alternate)}${CSI}?1049l` : '',
-    onAlternateScreen && emulator.hasScrollRegion(normalPage) ? `${CSI}r${moveTo(x, y)}` : '',
+    onAlternateScreen ? resetKeyboard(extras.keyboard.alternate) : '',
+    onAlternateScreen && confined ? `${CSI}r` : '',
+    onAlternateScreen ? setMode('?1049', false) : '',
     resetKeyboard(extras.keyboard.normal),
-    ...off.map((mode) => `${CSI}?${mode}l`),
-    ...[...extras.colours.keys()].map(resetColour),
+    modes.leave(),
+    confined ? `${setMode('?6', false)}${CSI}r${moveTo(0, y)}` : '',
+    extras.colours.leave(),
     extras.modifyOtherKeys ? `${CSI}>4;0m` : '',
     extras.cursorShape ? `${CSI}0 q` : '',
+    extras.pointer === undefined ? '' : osc('22;'),
+    extras.progress === undefined ? '' : osc('9;4;0'),
+    cursor.tabStops ? setTabStops(usualTabStops(cols), cols) : '',
     emulator.pen.extended.urlId ? END_LINK : '',
-    `${ESC}>${CSI}4l${CSI}?7h${CSI}?25h${PLAIN_CHARSET}${RESET_PEN}`,
-    belowContent(emulator, x, y),
+    changeCharsets(saved?.charsets ?? cursor.charsets, PLAIN_CHARSETS) + PLAIN_CHARSET + RESET_PEN,
+    belowContent(emulator, y),
   ].join('');
 }

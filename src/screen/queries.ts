@@ -1,93 +1,132 @@
-import type { Emulator } from './emulator';
-import { CSI, ESC } from './sequences';
+// Which tokens ask the terminal something, and which are its replies. A query and its reply share a subject.
+import { colourRequests } from './colours';
+import type { SequenceKind } from './grammar';
+import type { Sequence, Token } from './tokenizer';
 
-const ST = `${ESC}\\`;
-const END = String.raw`(?:\x07|\x1b\\)`;
-/** Nobody is looking, so a cell has a typical size and the colours are white on black. */
-const CELL = { width: 8, height: 16 };
+/** The subject, in which `$1` is the pattern's first group, or a function that finds any number of them. */
+type Subjects = string | ((body: string) => string[]);
+type Table = Partial<Record<SequenceKind, [body: RegExp, subjects: Subjects][]>>;
 
-export interface QueryKind {
-  /** What follows the ESC. */
-  asks: string;
-  /** A terminal's answer. */
-  reply: RegExp;
-  /** Where this is missing, the emulator answers. */
-  answer?: (query: string, emulator: Emulator) => string;
-}
+const colours = (asking: boolean) => (body: string) =>
+  colourRequests(body).flatMap(([slot, value]) => ((value === '?') === asking ? [`colour ${slot}`] : []));
+const capabilities = (body: string): string[] =>
+  body
+    .replace(/^\d?\+[qr]/, '')
+    .split(';')
+    .map((entry) => `capability ${entry.split('=')[0]?.toLowerCase()}`);
 
-function answerColours(query: string, emulator: Emulator): string {
-  const end = query.endsWith('\x07') ? '\x07' : ST;
-  const [first = '', ...rest] = query.slice(2, -end.length).split(';');
-  const slots =
-    first === '4'
-      ? rest.filter((part) => part !== '?').map((index) => `4;${index}`)
-      : rest.map((_, index) => String(Number(first) + index));
-  const usual = (slot: string): string =>
-    slot === '11' || slot === '4;0' ? 'rgb:0000/0000/0000' : 'rgb:ffff/ffff/ffff';
-  return slots.map((slot) => `${ESC}]${slot};${emulator.extras.colours.get(slot) ?? usual(slot)}${end}`).join('');
-}
+const QUERIES: Table = {
+  esc: [[/^Z$/, 'attributes']],
+  csi: [
+    [/^0*c$/, 'attributes'],
+    [/^>0*c$/, 'model'],
+    [/^=0*c$/, 'unit'],
+    [/^>0*q$/, 'version'],
+    [/^0*5n$/, 'status'],
+    [/^\??0*6n$/, 'cursor'],
+    [/^\?996n$/, 'theme'],
+    [/^\?[\d;]+n$/, 'device'],
+    [/^(\??)0*(\d{1,9})\$p$/, 'mode $1$2'],
+    [/^\?u$/, 'keyboard'],
+    [/^\?(\d)m$/, 'modifiers $1'],
+    [/^\?(\d)g$/, 'key-format $1'],
+    [/^1([1345689])(?:;\d*){0,2}t$/, 'window $1'],
+    [/^2[01](?:;\d*){0,2}t$/, 'title'],
+    [/^\?(\d);[1-4](?:;\d*){0,2}S$/, 'graphics $1'],
+    [/^[01]?x$/, 'parameters'],
+    [/^[\d;]*\*y$/, 'checksum'],
+    [/^[12]\$w$|^[\d;]+\$u$|^&u$/, 'presentation'],
+    [/^"v$/, 'extent'],
+    [/^[\d;]*#\|$/, 'rendition'],
+    [/^#R$/, 'colour-stack'],
+    [/^[01]?'\|$/, 'locator'],
+  ],
+  dcs: [
+    [/^\$q/, 'setting'],
+    [/^\+q/, capabilities],
+    [/^\+Q/, 'resource'],
+  ],
+  osc: [
+    [/^(?:4|1\d);/, colours(true)],
+    [/^(5|21|22|50);(?:.*[;=])?\?/, 'osc $1'],
+    [/^(6[012])(?:;|$)/, 'osc $1'],
+    [/^99;(?:[^;]*:)?p=(?:\?|alive)/, 'osc 99'],
+    [/^1337;(?:Report(?:CellSize|Variable)|Capabilities)/, 'osc 1337'],
+  ],
+  apc: [[/^G(?:[^;]*,)?a=q/, 'image']],
+};
 
-function answerSize(query: string, { cols, rows }: Emulator): string {
-  const asked = Number(query.slice(2, 4));
-  if (asked === 16) return `${CSI}6;${CELL.height};${CELL.width}t`;
-  return asked >= 18
-    ? `${CSI}${asked - 10};${rows};${cols}t`
-    : `${CSI}${asked - 10};${rows * CELL.height};${cols * CELL.width}t`;
-}
+const REPLIES: Table = {
+  csi: [
+    [/^\?[\d;]*c$/, 'attributes'],
+    [/^>[\d;]*c$/, 'model'],
+    [/^[03]n$/, 'status'],
+    [/^\??\d+;\d+(?:;\d+)?R$/, 'cursor'],
+    [/^\?997;\dn$/, 'theme'],
+    [/^\?[\d;]+n$|^\d+\*\{$/, 'device'],
+    [/^(\??\d+);\d\$y$/, 'mode $1'],
+    [/^\?\d+u$/, 'keyboard'],
+    [/^>(\d)(?:;\d*)?m$/, 'modifiers $1'],
+    [/^>(\d)(?:;\d*)?f$/, 'key-format $1'],
+    [/^[12]t$/, 'window 1'],
+    [/^([345689]);\d+;\d+t$/, 'window $1'],
+    [/^48;[\d;:]+t$/, 'resized'],
+    [/^\?(\d);[\d;]+S$/, 'graphics $1'],
+    [/^[23];[\d;]+x$/, 'parameters'],
+    [/^[\d;]+"w$/, 'extent'],
+    [/^0[\d;:]*m$/, 'rendition'],
+    [/^\??[\d;]*#Q$/, 'colour-stack'],
+    [/^[\d;]*&w$/, 'locator'],
+  ],
+  dcs: [
+    [/^!\|/, 'unit'],
+    [/^>\|/, 'version'],
+    [/^[01]\$r/, 'setting'],
+    [/^[01]\+r/, capabilities],
+    [/^[01]\+R/, 'resource'],
+    [/^\d*!~/, 'checksum'],
+    [/^\d(?:\$[us]|!u)/, 'presentation'],
+  ],
+  osc: [
+    [/^(?:4|1\d);/, colours(false)],
+    [/^[Ll]/, 'title'],
+    [/^(5|21|22|50|6[012]|99|1337)(?:;|$)/, 'osc $1'],
+  ],
+  apc: [[/^G/, 'image']],
+};
 
-const KINDS: readonly QueryKind[] = [
-  { asks: String.raw`\[0?c`, reply: /\x1b\[\?[\d;]*c/ },
-  { asks: String.raw`\[>0?c`, reply: /\x1b\[>[\d;]*c/ },
-  { asks: String.raw`\[=0?c`, reply: /\x1bP!\|[^\x1b]*\x1b\\/, answer: () => `${ESC}P!|00000000${ST}` },
-  { asks: String.raw`\[5n`, reply: /\x1b\[[03]n/ },
-  { asks: String.raw`\[\??6n`, reply: /\x1b\[\??\d+;\d+(?:;\d+)?R/ },
-  { asks: String.raw`\[\?996n`, reply: /\x1b\[\?997;\dn/, answer: () => `${CSI}?997;1n` },
-  { asks: String.raw`\[\??\d{1,5}\$p`, reply: /\x1b\[\??\d+;\d\$y/ },
-  { asks: String.raw`\[>0?q`, reply: /\x1bP>\|[^\x1b]*\x1b\\/, answer: () => `${ESC}P>|hawser${ST}` },
-  { asks: String.raw`\[\?u`, reply: /\x1b\[\?\d+u/, answer: (_, { keyboardFlags }) => `${CSI}?${keyboardFlags}u` },
-  { asks: String.raw`\[\?4m`, reply: /\x1b\[>4;\dm/, answer: (_, { extras }) => `${CSI}>4;${extras.modifyOtherKeys}m` },
-  { asks: String.raw`\[1[45689](?:;[02])?t`, reply: /\x1b\[[45689];\d+;\d+t/, answer: answerSize },
-  { asks: String.raw`P\$q[^\x1b]{0,8}\x1b\\`, reply: /\x1bP[01]\$r[^\x1b]*\x1b\\/ },
-  {
-    asks: String.raw`P\+q[\da-fA-F;]{0,512}\x1b\\`,
-    reply: /\x1bP[01]\+r[^\x1b]*\x1b\\/,
-    answer: (query) => `${ESC}P0+r${query.slice(4)}`,
-  },
-  {
-    asks: String.raw`\](?:1[0-2](?:;\?){1,3}|4(?:;\d{1,3};\?){1,256})${END}`,
-    reply: /\x1b\](?:1[0-2]|4;\d+);rgba?:[^\x07\x1b]*(?:\x07|\x1b\\)/,
-    answer: answerColours,
-  },
-  // A terminal without kitty graphics says nothing.
-  { asks: String.raw`_G[^\x1b;]{0,200}a=q[^\x1b]{0,200}\x1b\\`, reply: /\x1b_G[^\x1b]*\x1b\\/, answer: () => '' },
-];
-
-const QUERY = new RegExp(`\\x1b(?:${KINDS.map(({ asks }) => `(${asks})`).join('|')})`, 'g');
-
-export function* findQueries(text: string): Generator<{ index: number; text: string; kind: QueryKind }> {
-  for (const match of text.matchAll(QUERY)) {
-    const kind = KINDS.find((_, index) => match[index + 1] !== undefined);
-    if (kind) yield { index: match.index, text: match[0], kind };
+function lookUp(table: Table, { kind, body }: Sequence): string[] | undefined {
+  for (const [pattern, subjects] of table[kind] ?? []) {
+    const match = pattern.exec(body);
+    if (!match) continue;
+    if (typeof subjects === 'string') return [subjects.replace(/\$(\d)/g, (_, group) => match[group] ?? '')];
+    const found = subjects(body);
+    return found.length > 0 ? found : undefined;
   }
+  return undefined;
 }
 
-const REPORT = new RegExp(
-  [...KINDS.map(({ reply }) => reply.source), /\x1b\[[IO]/.source, /\x1b\[<35;\d+;\d+M/.source].join('|'),
-  'g',
-);
-
-/** True for input that the terminal made by itself: answers, focus changes and a mouse passing over. */
-export function isReport(input: Buffer): boolean {
-  return input[0] === 0x1b && input.toString('latin1').replace(REPORT, '') === '';
+/** What a token of the output asks for. Some terminals act on a string however it ends. */
+export function questionIn(sequence: Sequence): string[] | undefined {
+  return lookUp(QUERIES, sequence);
 }
 
-/** Old output without what must happen only once: queries, bells, notifications and clipboard writes. */
-export function withoutEffects(output: Buffer): Buffer {
-  const calm = output
-    .toString('latin1')
-    .replace(QUERY, '')
-    .replace(/\x1b\](\d*)[^\x07\x1b]*(?:\x07|\x1b\\)|\x07/g, (sequence, code?: string) =>
-      code === undefined || ['9', '52', '99', '777'].includes(code) ? '' : sequence,
-    );
-  return Buffer.from(calm, 'latin1');
+/** What a token of the input answers. */
+export function replyIn(token: Token): string[] | undefined {
+  return token.kind !== 'text' && token.ending === 'complete' ? lookUp(REPLIES, token) : undefined;
+}
+
+/** Whether a reply about `replied` settles `asked`. A terminal that lacks a capability may not say which. */
+export function settles(replied: string, asked: string): boolean {
+  return replied === asked || (replied === 'capability ' && asked.startsWith(replied));
+}
+
+/** Every terminal answers these, so a program may wait for ever. Any other query needs a time-out. */
+export function isAlwaysAnswered(subject: string): boolean {
+  return subject === 'attributes' || subject === 'status' || subject === 'cursor';
+}
+
+/** True for input that the terminal made by itself: replies, focus changes and a mouse passing over. */
+export function isReport(token: Token): boolean {
+  return replyIn(token) !== undefined || (token.kind === 'csi' && /^(?:[IO]|<35;\d+;\d+M)$/.test(token.body));
 }

@@ -1,27 +1,38 @@
 import type { Size } from '../wire/terminal';
+import { isUnmodelled } from './effects';
 import { Emulator } from './emulator';
-import { findQueries, type QueryKind } from './queries';
-import { CANCEL, ESC, isPlain, penAfter, unfinishedLength } from './sequences';
+import { leavesOpen } from './filter';
+import { OUTPUT, penAfter } from './grammar';
+import { questionIn } from './queries';
+import { CANCEL, ST } from './sequences';
+import { StandIn } from './stand-in';
+import { isString, isTruncated, MAX_SEQUENCE_BYTES, type Sequence, type Token, Tokenizer, tokenize } from './tokenizer';
 
-/** A question to the terminal, at these byte numbers of the output. */
+/** A question to the terminal. */
 export interface Query {
-  start: number;
-  end: number;
-  kind: QueryKind;
+  sequence: Sequence;
+  /** There is a reply to come for each. */
+  subjects: string[];
+  /** It ends the token before it, which would go on if the query were just left out. */
+  interrupts: boolean;
   /** Filled in when the emulator gets there. */
   reply?: string;
 }
 
-type Entry = { text: string; plain: boolean; query?: Query; size?: Size };
+type Entry = { text: string; plain: boolean; query?: Query; size?: Size; unmodelled?: boolean };
 
-/** Past this, the rest of a sequence (an image, a clipboard) is of no interest to the screen. */
-const MAX_UNFINISHED_BYTES = 8192;
-/** A string that no terminal acts on. It stands in for the start of a long one, and swallows the rest. */
-const IGNORED_STRING = `${ESC}]9999;`;
 const MAX_BACKLOG_ENTRIES = 8192;
 const JOIN_BYTES = 1024;
 /** Output that cannot be skipped is parsed in steps of about this, so no step holds up an echo for long. */
 const STEP_BYTES = 128 * 1024;
+
+/** What the emulator is given of a sequence. It never stays in the middle of one, and has no use for long ones. */
+function forEmulator(sequence: Sequence): string {
+  const { kind, bytes, ending } = sequence;
+  if (isTruncated(sequence) || bytes.length > MAX_SEQUENCE_BYTES || (isString(sequence) && kind !== 'osc')) return '';
+  if (!leavesOpen(sequence)) return bytes;
+  return bytes + (kind === 'osc' && ending === 'interrupted' ? ST : CANCEL);
+}
 
 /**
  * The screen model. Output is only queued here; the emulator runs when someone looks or the queue is full.
@@ -29,26 +40,29 @@ const STEP_BYTES = 128 * 1024;
  */
 export class Screen {
   private backlog: Entry[] = [];
-  private tail = '';
+  private readonly tokenizer = new Tokenizer(OUTPUT);
+  private leftOpen = false;
   private loaded: Emulator | undefined;
   private readonly firstSize: Size;
   private readonly maxBacklogBytes: number;
   private intricateBytes = 0;
   private backlogBytes = 0;
-  /** Bytes written so far. */
-  private offset = 0;
+  readonly standIn = new StandIn();
+  /** Is shown each sequence that does more than draw, at once. The emulator gets there later, if ever. */
+  onSequence: ((sequence: Sequence) => void) | undefined;
 
   constructor(
     public size: Size,
     private readonly historyLines: number,
   ) {
     this.firstSize = size;
+    this.standIn.measure(size);
     this.maxBacklogBytes = Math.min(16 * 1024 * 1024, 256 * 1024 + historyLines * 300);
   }
 
   /** The end of the output, if that is the middle of an escape sequence or a character. The emulator has not seen it. */
   get unfinished(): Buffer {
-    return Buffer.from(this.tail, 'latin1');
+    return Buffer.from(this.tokenizer.unfinished, 'latin1');
   }
 
   /** The emulator, brought up to date. */
@@ -63,22 +77,46 @@ export class Screen {
 
   /** Returns the queries that end in this output. */
   write(output: Buffer): Query[] {
-    const all = this.tail + output.toString('latin1');
-    this.offset += output.length;
-    const cut = all.length - unfinishedLength(all);
-    const text = all.slice(0, cut);
-    this.tail = all.slice(cut);
-    const queries = isPlain(text) ? this.queuePlain(text) : this.queueIntricate(text, this.offset - all.length);
-    if (this.tail.length > MAX_UNFINISHED_BYTES) {
-      this.queue({ text: CANCEL, plain: false });
-      this.tail = IGNORED_STRING + (this.tail.endsWith(ESC) ? ESC : '');
+    return this.take(this.tokenizer.read(output));
+  }
+
+  /** As `write`, for a caller that has read the output with the `OUTPUT` grammar itself. */
+  take(tokens: readonly Token[]): Query[] {
+    const queries: Query[] = [];
+    let entry: Entry = { text: '', plain: true };
+    for (const token of tokens) {
+      const interrupts = this.leftOpen;
+      this.leftOpen = leavesOpen(token);
+      if (token.kind === 'text') {
+        entry.text += token.bytes;
+        entry.plain &&= token.plain;
+        continue;
+      }
+      this.standIn.watch(token);
+      this.onSequence?.(token);
+      entry.text += forEmulator(token);
+      entry.plain &&= token.body === '\x07';
+      const subjects = questionIn(token);
+      if (subjects) {
+        entry.query = { sequence: token, subjects, interrupts };
+        queries.push(entry.query);
+      } else if (isUnmodelled(token)) {
+        entry.unmodelled = true;
+      } else {
+        continue;
+      }
+      this.queue(entry);
+      entry = { text: '', plain: true };
     }
+    if (entry.text) this.queue(entry);
     return queries;
   }
 
   resize(size: Size): void {
-    if (size.cols === this.size.cols && size.rows === this.size.rows) return;
+    const same = size.cols === this.size.cols && size.rows === this.size.rows;
     this.size = size;
+    this.standIn.measure(size);
+    if (same) return;
     this.queue({ text: '', plain: false, size });
     this.digest();
   }
@@ -89,28 +127,10 @@ export class Screen {
     return query.reply ?? '';
   }
 
-  private queuePlain(text: string): Query[] {
-    this.queue({ text, plain: true });
-    return [];
-  }
-
-  private queueIntricate(text: string, offset: number): Query[] {
-    const queries: Query[] = [];
-    let done = 0;
-    for (const found of findQueries(text)) {
-      const query = { start: offset + found.index, end: offset + found.index + found.text.length, kind: found.kind };
-      this.queue({ text: text.slice(done, found.index), plain: false });
-      this.queue({ text: found.text, plain: false, query });
-      queries.push(query);
-      done = found.index + found.text.length;
-    }
-    this.queue({ text: text.slice(done), plain: false });
-    return queries;
-  }
-
   private queue(entry: Entry): void {
     const last = this.backlog.at(-1);
-    const joinable = (one: Entry): boolean => !one.query && !one.size && one.text.length < JOIN_BYTES;
+    const joinable = (one: Entry): boolean =>
+      !one.query && !one.size && !one.unmodelled && one.text.length < JOIN_BYTES;
     if (last && joinable(last) && joinable(entry) && last.plain === entry.plain) last.text += entry.text;
     else this.backlog.push(entry);
     this.count(entry, 1);
@@ -136,8 +156,9 @@ export class Screen {
     for (const entry of this.backlog.splice(0, count)) {
       this.count(entry, -1);
       if (entry.size) emulator.resize(entry.size);
-      const reply = emulator.feed(Buffer.from(entry.text, 'latin1'));
-      if (entry.query) entry.query.reply = entry.query.kind.answer?.(entry.text, emulator) ?? reply;
+      emulator.feed(Buffer.from(entry.text, 'latin1'));
+      if (entry.unmodelled) emulator.inexact = true;
+      if (entry.query) entry.query.reply = this.standIn.answer(entry.query.sequence, entry.query.subjects, emulator);
     }
     return emulator;
   }
@@ -161,6 +182,18 @@ export class Screen {
     const pen = penAfter([...skipped.slice(0, -1).map(({ text }) => text), last.text.slice(0, cut)]);
     emulator.feed(Buffer.from(pen + last.text.slice(cut), 'latin1'));
   }
+}
+
+/** The queries in old output that begins at byte number `offset`. They have had their answers. */
+export function answeredQueries(output: Buffer, offset: number): Query[] {
+  const queries: Query[] = [];
+  let interrupts = false;
+  for (const sequence of tokenize(output, OUTPUT, offset)) {
+    if (sequence.kind !== 'text' && questionIn(sequence))
+      queries.push({ sequence, subjects: [], interrupts, reply: '' });
+    interrupts = leavesOpen(sequence);
+  }
+  return queries;
 }
 
 function countLines(text: string): number {

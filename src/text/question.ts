@@ -1,6 +1,7 @@
 import { openSync, writeSync } from 'node:fs';
 import { ReadStream } from 'node:tty';
 import { attempt, ignore } from '../errors';
+import { keysIn } from '../screen/input';
 import { printable } from './printable';
 
 export const MAX_ANSWER_CHARACTERS = 4096;
@@ -11,7 +12,7 @@ export class LineEditor {
 
   /** Returns how the line ended, if these keys end it. */
   type(keys: string): 'entered' | 'cancelled' | undefined {
-    for (const key of keys.replace(/\x1b[[O][\d;:<>?]*[@-~]/g, '')) {
+    for (const key of keysIn(Buffer.from(keys))) {
       if (key === '\r' || key === '\n') return 'entered';
       if (key === '\x03' || key === '\x04') return 'cancelled';
       if (key === '\x7f' || key === '\b') this.text = [...this.text].slice(0, -1).join('');

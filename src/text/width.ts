@@ -1,18 +1,87 @@
-const ZERO_WIDTH = /[\p{Mn}\p{Me}\p{Cf}]/u;
-const WIDE =
-  /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\u{20000}-\u{3fffd}]/u;
+// How many cells text takes. One set of rules serves tables, hawser's own lines and the screen model.
+import { eastAsianWidth } from 'get-east-asian-width';
 
-function cellsOf(character: string): number {
-  if (character < '\x7f') return 1;
-  if (ZERO_WIDTH.test(character)) return 0;
-  return WIDE.test(character) ? 2 : 1;
+/** Marks, format characters but for the soft hyphen, and the vowels and finals of decomposed Hangul. */
+const ZERO_WIDTH = /(?!\xad)[\p{Mn}\p{Me}\p{Cf}\u1160-\u11ff\ud7b0-\ud7ff]/u;
+const JOINER = 0x200d;
+const EMOJI_STYLE = 0xfe0f;
+
+/** What a code point is, and what the cluster that ends with it is. */
+const Kind = { other: 0, picture: 1, keycap: 2, flagHalf: 3, skinTone: 4, pictureAndJoiner: 5 } as const;
+
+/**
+ * The cluster that ends with some code point, packed as xterm.js wants it: its kind from bit 3 on, its cells in
+ * bits 1 and 2, and in bit 0 whether the code point joined the one before. Zero stands for no cluster.
+ */
+export type Cluster = number;
+
+const ASCII: Cluster = 1 << 1;
+/** Filled as code points are met. Pages that are never written are never resident. */
+let known: Uint8Array | undefined;
+
+function kindOf(character: string): number {
+  if (/\p{Regional_Indicator}/u.test(character)) return Kind.flagHalf;
+  if (/\p{Emoji_Modifier}/u.test(character)) return Kind.skinTone;
+  if (/\p{Extended_Pictographic}/u.test(character)) return Kind.picture;
+  return /[\d#*]/.test(character) ? Kind.keycap : Kind.other;
 }
 
-/** Terminal cells that printable text takes. Close enough for tables, and free at start-up. */
+/** A code point on its own. One without width has bit 0 set, so the result is never zero. */
+function alone(code: number): Cluster {
+  known ??= new Uint8Array(0x110000);
+  const cached = known[code];
+  if (cached) return cached;
+  const character = String.fromCodePoint(code);
+  const cluster = ZERO_WIDTH.test(character) ? 1 : (kindOf(character) << 3) | (eastAsianWidth(code) << 1);
+  known[code] = cluster;
+  return cluster;
+}
+
+export function cellsOf(cluster: Cluster): number {
+  return (cluster >> 1) & 3;
+}
+
+/** The cluster once `code` has been printed after `before`. */
+export function extendCluster(code: number, before: Cluster): Cluster {
+  if (code > 0x39 && code < 0x7f) return ASCII;
+  const own = alone(code);
+  const was = before >> 3;
+  if (was === Kind.other) return own & 1 ? before | 1 : own;
+  const joined = (kind: number, cells: number): Cluster => (kind << 3) | (cells << 1) | 1;
+  const is = own >> 3;
+  if (code === EMOJI_STYLE && was !== Kind.flagHalf) return joined(was, 2);
+  if (code === JOINER && was === Kind.picture) return joined(Kind.pictureAndJoiner, cellsOf(before));
+  if (own & 1) return before | 1;
+  if (was === Kind.flagHalf && is === Kind.flagHalf) return joined(Kind.other, 2);
+  const continues = was === Kind.picture ? is === Kind.skinTone : was === Kind.pictureAndJoiner && is === Kind.picture;
+  return continues ? joined(Kind.picture, 2) : own;
+}
+
+/** Whether terminals disagree about the width of a cell's text: emoji, symbols, clusters and the newer scripts. */
+export function isDoubtful(text: string): boolean {
+  if (text.length > 1) return true;
+  const code = text.charCodeAt(0);
+  const linesAndBlocks = code >= 0x2500 && code < 0x25a0;
+  const hanAndKana = (code >= 0x3000 && code < 0x3100) || (code >= 0x4e00 && code < 0xa000);
+  const hangul = code >= 0xac00 && code < 0xd7a4;
+  return code === 0xad || (code >= 0x600 && !linesAndBlocks && !hanAndKana && !hangul);
+}
+
+/** Splits printable text into what a terminal puts into one cell, or into two. */
+function clustersOf(text: string): { text: string; cells: number }[] {
+  const clusters: { text: string; cells: number }[] = [];
+  let cluster = 0;
+  for (const character of text) {
+    cluster = extendCluster(character.codePointAt(0) ?? 0, cluster);
+    const joined = cluster & 1 ? clusters.pop() : undefined;
+    clusters.push({ text: (joined?.text ?? '') + character, cells: cellsOf(cluster) });
+  }
+  return clusters;
+}
+
+/** Terminal cells that printable text takes. */
 export function widthOf(text: string): number {
-  let width = 0;
-  for (const character of text) width += cellsOf(character);
-  return width;
+  return /^[ -~]*$/.test(text) ? text.length : clustersOf(text).reduce((sum, { cells }) => sum + cells, 0);
 }
 
 /** Cuts text to `width` cells, ending a cut with an ellipsis. */
@@ -20,10 +89,10 @@ export function fit(text: string, width: number): string {
   if (widthOf(text) <= width) return text;
   let kept = '';
   let used = 0;
-  for (const character of text) {
-    used += cellsOf(character);
+  for (const cluster of clustersOf(text)) {
+    used += cluster.cells;
     if (used >= width) break;
-    kept += character;
+    kept += cluster.text;
   }
   return `${kept}…`;
 }
@@ -37,16 +106,16 @@ export function wrap(text: string, width: number): string[] {
   const rows: string[] = [];
   let row = '';
   let used = 0;
-  for (const character of text) {
-    if (used + cellsOf(character) > width) {
+  for (const cluster of clustersOf(text)) {
+    if (used + cluster.cells > width) {
       const space = row.lastIndexOf(' ');
       const cut = space > row.length / 2 ? space + 1 : row.length;
       rows.push(row.slice(0, cut));
       row = row.slice(cut);
       used = widthOf(row);
     }
-    row += character;
-    used += cellsOf(character);
+    row += cluster.text;
+    used += cluster.cells;
   }
   return [...rows, row];
 }

@@ -37,18 +37,33 @@ export function isState(name: string): name is State {
   return Object.hasOwn(STATE_CODES, name);
 }
 
+const PixelCount = v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(0xffff));
+const Pixels = v.object({ width: PixelCount, height: PixelCount });
+export type Pixels = v.InferOutput<typeof Pixels>;
+
 export const Size = v.object({
   cols: v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(MAX_COLS)),
   rows: v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(MAX_ROWS)),
+  /** Of the whole window, if the terminal tells them. */
+  pixels: v.optional(Pixels),
 });
 export type Size = v.InferOutput<typeof Size>;
 export const DEFAULT_SIZE: Size = { cols: 80, rows: 24 };
 
-export function sizeFrame(type: number, { cols, rows }: Size): Buffer {
-  const payload = Buffer.alloc(4);
-  payload.writeUInt16BE(cols, 0);
-  payload.writeUInt16BE(rows, 2);
+export function sizeFrame(type: number, { cols, rows, pixels }: Size): Buffer {
+  const numbers = pixels ? [cols, rows, pixels.width, pixels.height] : [cols, rows];
+  const payload = Buffer.alloc(2 * numbers.length);
+  for (const [index, number] of numbers.entries()) payload.writeUInt16BE(number, 2 * index);
   return encodeFrame(type, payload);
+}
+
+export function cellsOnly({ cols, rows }: Size): Size {
+  return { cols, rows };
+}
+
+export function withPixels(size: Size, width: number | undefined, height: number | undefined): Size {
+  const usable = (pixels: number): number => Math.max(1, Math.min(0xffff, Math.round(pixels)));
+  return width && height ? { ...size, pixels: { width: usable(width), height: usable(height) } } : size;
 }
 
 /** A terminal that does not know its size reports zero. */
@@ -62,7 +77,8 @@ function atLeast(payload: Buffer, bytes: number, name: string): Buffer {
 }
 
 export function decodeSize(payload: Buffer): Size {
-  return usableSize(atLeast(payload, 4, 'resize').readUInt16BE(0), payload.readUInt16BE(2));
+  const size = usableSize(atLeast(payload, 4, 'resize').readUInt16BE(0), payload.readUInt16BE(2));
+  return payload.length < 8 ? size : withPixels(size, payload.readUInt16BE(4), payload.readUInt16BE(6));
 }
 
 export function exitFrame(code: number): Buffer {

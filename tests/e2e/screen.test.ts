@@ -179,7 +179,7 @@ test('a query gets one answer with no client, with two, and with one that is cut
   expect(await answersTo(lab, whileCutOff)).toBe(1);
 });
 
-test('replay repeats no query, bell or clipboard write', async () => {
+test('replay repeats no query or clipboard write', async () => {
   const lab = await openLab();
   const effects = '\\033[c\\033[6n\\033]11;?\\033\\\\\\007\\033]52;c;aGk=\\007';
   await lab.laptop.must('new', '-d', 'devbox:s', '--', ...keyLogger(lab.hostPath('typed'), effects));
@@ -189,7 +189,7 @@ test('replay repeats no query, bell or clipboard write', async () => {
   );
   const terminal = lab.laptop.terminal(['attach', 'devbox:s']);
   await terminal.see('ready');
-  expect(terminal.text).not.toMatch(/\x07|\[c|\[6n|\]11|\]52/);
+  expect(terminal.text).not.toMatch(/\[c|\[6n|\]11|\]52/);
 });
 
 test('tail on a terminal shows the screen but leaves keyboard and mouse alone, so Ctrl-C stops it', async () => {

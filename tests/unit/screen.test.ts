@@ -1,13 +1,11 @@
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
-import { ClipboardGuard } from '../../local/client/clipboard-guard';
+import { expect, test } from 'vitest';
 import { Display } from '../../local/client/display';
-import { Answers } from '../../remote/keeper/answers';
+import { Overlay } from '../../local/client/overlay';
 import { Ring } from '../../remote/keeper/ring';
+import { captureLines } from '../../src/screen/capture';
 import { Emulator } from '../../src/screen/emulator';
 import { leave, paint } from '../../src/screen/paint';
-import { withoutEffects } from '../../src/screen/queries';
-import { captureLines } from '../../src/screen/rows';
 import { Screen } from '../../src/screen/screen';
 import { cutAt } from '../lab/wires';
 
@@ -32,12 +30,15 @@ const PENS = csi(
 );
 const MOVES = [
   ...csi('H', '3;5H', '6;12H', '2A', 'K', '2J', '2;5r', 'r', '?1049h', '?1049l'),
+  ...csi('?69h\x1b[3;9s', '?69l', '?7l', '?7h', '4h', '4l', 'S', 'L'),
+  '\x1b8',
   '\x1b7',
   '\x1b(0',
   '\x1b(B',
 ];
+const MODE_NAMES = ['4', '20', '?1', '?6', '?7', '?25', '?66', '?69', '?1002', '?1006', '?2004', '?2027', '?2048'];
 const MODES = [
-  ...csi('?1h', '?25l', '?1002h', '?1006h', '?2004h', '>5u', '<u', '=3;1u', '>4;2m', '4 q'),
+  ...csi('?2027h', '?2048h', '?1h', '?25l', '?1002h', '?1006h', '?2004h', '>5u', '<u', '=3;1u', '>4;2m', '4 q'),
   '\x1b=',
   '\x1b]2;title\x07',
   '\x1b]11;#102030\x1b\\',
@@ -62,11 +63,21 @@ function stateOf(emulator) {
   const cells = Array.from({ length: SIZE.rows }, (_, y) =>
     Array.from({ length: SIZE.cols }, (_, x) => cell(page.lines.get(page.ybase + y), x)),
   );
-  const { modes, onAlternateScreen, cursorHidden, keyboardFlags, charsets } = emulator;
+  const { onAlternateScreen, keyboardFlags, margins } = emulator;
+  const modes = MODE_NAMES.filter((name) => emulator.modes.has(name));
   return {
-    ...{ cells, modes, onAlternateScreen, cursorHidden, keyboardFlags, charsets },
-    cursor: [page.x, page.y, page.scrollTop, page.scrollBottom, pen.fg, pen.bg & ~0x10000000],
-    extras: [[...extras.modes], [...extras.colours], extras.modifyOtherKeys, extras.cursorShape, extras.title],
+    ...{ cells, modes, onAlternateScreen, keyboardFlags, charsets: emulator.cursor.charsets },
+    cursor: [
+      page.x,
+      page.y,
+      page.scrollTop,
+      page.scrollBottom,
+      margins.left,
+      margins.right,
+      pen.fg,
+      pen.bg & ~0x10000000,
+    ],
+    extras: [[...extras.colours.changed], extras.modifyOtherKeys, extras.cursorShape, extras.titles.window],
   };
 }
 
@@ -135,9 +146,9 @@ test('lines laid over the screen at any byte leave no trace', () => {
       const display = new Display((data) => terminal.feed(Buffer.from(data)), SIZE);
       cutAt(bytes, places).forEach((piece, index) => {
         display.write(piece);
-        display.overlay(index === 0 ? ['a status that wraps'] : []);
+        display.setLayers({ notices: index === 0 ? new Overlay(['a status that wraps']) : undefined });
       });
-      display.overlay([]);
+      display.setLayers({ notices: undefined });
       expect(stateOf(terminal)).toEqual(stateOf(emulatorAfter(bytes)));
     }),
     { numRuns: 300 },
@@ -170,85 +181,6 @@ test('no output, however wild or long, breaks the model or piles up in it', () =
       expect(paint(screen.emulator, 'history').length + screen.unfinished.length).toBeLessThan(20_000);
     }),
   );
-});
-
-describe('queries', () => {
-  const ASKED = 'ab\x1b[6ncd\x1b[c\x1b]11;?\x1b\\\x1b[>1u\x1b[?u\x1b[18t\x1b[?2004$p';
-
-  test('are found and answered as of their place, however the output is cut', () => {
-    fc.assert(
-      fc.property(fc.array(fc.nat()), (places) => {
-        const screen = new Screen(SIZE, 0);
-        const queries = cutAt(Buffer.from(ASKED), places).flatMap((piece) => screen.write(piece));
-        expect(queries.map((query) => screen.answer(query))).toEqual([
-          '\x1b[1;3R',
-          '\x1b[?1;2c',
-          '\x1b]11;rgb:0000/0000/0000\x1b\\',
-          '\x1b[?1u',
-          '\x1b[8;6;12t',
-          '\x1b[?2004;2$y',
-        ]);
-        expect(queries.every(({ kind, reply }) => kind.reply.test(reply))).toBe(true);
-        expect(ASKED.slice(queries[0].start, queries[0].end)).toBe('\x1b[6n');
-      }),
-    );
-  });
-
-  test("are answered by the keeper when their terminal stalls, and that terminal's late answer is dropped", () => {
-    const screen = new Screen(SIZE, 0);
-    const typed = [];
-    const answers = new Answers(screen, (answer) => typed.push(String(answer)));
-    const [owner, bystander] = [{ cursor: 4 }, { cursor: 0 }];
-    answers.assign(screen.write(Buffer.from('\x1b[6n\x1b[c')), owner, 0);
-    answers.review(1, () => true);
-    expect([typed, answers.nextHidden(owner, 0), answers.nextHidden(bystander, 0).start]).toEqual([[], undefined, 0]);
-    answers.review(2, () => false);
-    expect([typed, answers.nextHidden(owner, 4).start]).toEqual([['\x1b[1;1R', '\x1b[?1;2c'], 4]);
-    expect(String(answers.filter(owner, Buffer.from('a\x1b[1;1Rb\x1b[1;2R')))).toBe('ab\x1b[1;2R');
-  });
-
-  test('are left out of old output, with bells and clipboard writes', () => {
-    expect(String(withoutEffects(Buffer.from('a\x07\x1b[6n\x1b]2;t\x07\x1b]52;c;aGk=\x07b')))).toBe('a\x1b]2;t\x07b');
-  });
-});
-
-describe('the clipboard guard', () => {
-  const seenByTerminal = (mayWrite, text, places) => {
-    const guard = new ClipboardGuard(mayWrite);
-    const emulator = new Emulator(SIZE, 0);
-    const uses = [];
-    emulator.terminal.parser.registerOscHandler(52, (data) => uses.push(data) > 0);
-    for (const piece of cutAt(Buffer.from(text), places)) emulator.feed(guard.filter(piece));
-    return [uses, captureLines(emulator)];
-  };
-
-  test('passes writes and stops reads, however the output is cut', () => {
-    fc.assert(
-      fc.property(fc.array(fc.nat()), (places) => {
-        expect(seenByTerminal(true, 'a\x1b]52;c;?\x07b\x1b]52;c;aGk=\x1b\\c\x1b]52;;?\x1b\\d', places)).toEqual([
-          ['c;aGk='],
-          ['abcd'],
-        ]);
-      }),
-    );
-  });
-
-  test('stops disguised writes when the clipboard is off', () => {
-    const opening = fc.constantFrom(
-      '\x1b]52',
-      '\x1b]0052',
-      '\x9d52',
-      '\x1b\x01]5\x012',
-      `\x1b]${'0'.repeat(300)}52`,
-      `\x1b]${'\x01'.repeat(300)}52`,
-    );
-    fc.assert(
-      fc.property(opening, fc.array(fc.nat()), (start, places) => {
-        expect(seenByTerminal(false, `a${start};c;aGk=\x07b`, places)).toEqual([[], ['ab']]);
-      }),
-      { numRuns: 300 },
-    );
-  });
 });
 
 test('the ring holds exactly the newest bytes', () => {

@@ -1,0 +1,69 @@
+// What a session's output may not do to the user's terminal.
+import { clipboardUse } from '../../src/screen/effects';
+import { MAX_TITLE_DEPTH, takeSaved } from '../../src/screen/extras';
+import { leavesOpen, type Rule } from '../../src/screen/filter';
+import { questionIn } from '../../src/screen/queries';
+import { CANCEL, CSI } from '../../src/screen/sequences';
+import type { Sequence } from '../../src/screen/tokenizer';
+
+export interface ClipboardPolicy {
+  /** Whether the session may write the clipboard at all. */
+  on: boolean;
+  /** Decides, counts and logs one write. */
+  admit(bytes: number): boolean;
+}
+
+/** Lets the clipboard be written as far as the policy allows, and never be read. */
+export function clipboardGuard(policy: ClipboardPolicy): Rule {
+  let writing = false;
+  let escapeEnd = -1;
+  return (sequence) => {
+    const { kind, body, bytes, start, end, ending } = sequence;
+    // tmux skips a C1 control after ESC, and would read the rest of its sequence as the rest of the ESC's.
+    if (start === escapeEnd && bytes[0] !== '\x1b') return undefined;
+    if (kind === 'esc' && body === '' && ending === 'interrupted') escapeEnd = end;
+    // A terminal that leaves UTF-8 takes single bytes for C1 controls.
+    if (kind === 'esc' && body === '%@') return undefined;
+    // tmux and screen pass what follows to the terminal around them, after decoding it in ways of their own.
+    if (kind === 'dcs' && !policy.on && leavesOpen(sequence)) return undefined;
+    const use = clipboardUse(sequence);
+    if (use === undefined) return sequence;
+    if (use === 'write') writing = policy.admit(Math.floor((body.replace(/^.*[;:]|=+$/g, '').length * 3) / 4));
+    return use !== 'other' && writing ? sequence : undefined;
+  };
+}
+
+/** The keeper cancels a query that is for another terminal if it has sent the start. tmux would answer even so. */
+export function withoutCancelledQueries(sequence: Sequence): Sequence | undefined {
+  return sequence.ending === 'cancelled' && sequence.bytes.endsWith(CANCEL) && questionIn(sequence)
+    ? undefined
+    : sequence;
+}
+
+/** Keeps the user's title at the bottom of the terminal's stack, whatever the session saves and restores above it. */
+export class TitleStack {
+  private saved: { which: number }[] = [];
+  private refused = 0;
+  readonly enter = `${CSI}22;0t`;
+  readonly leave = `${CSI}23;0t`;
+
+  readonly rule: Rule = (sequence) => {
+    const match = sequence.kind === 'csi' && /^0*2([23])(?:;(\d*))?(?:;\d*)*t$/.exec(sequence.body);
+    if (!match) return sequence;
+    const which = Number(match[2] ?? 0);
+    const saves = match[1] === '2';
+    if (this.refused > 0 || (saves && this.saved.length >= MAX_TITLE_DEPTH)) {
+      this.refused += saves ? 1 : -1;
+      return undefined;
+    }
+    return (saves ? this.saved.push({ which }) : takeSaved(this.saved, which)) ? sequence : undefined;
+  };
+
+  /** Takes back all that the session has saved. */
+  unwind(): string {
+    const restores = this.saved.toReversed().map(({ which }) => `${CSI}23;${which}t`);
+    this.saved = [];
+    this.refused = 0;
+    return restores.join('');
+  }
+}

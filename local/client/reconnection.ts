@@ -1,0 +1,77 @@
+import { type Deferred, deferred, now } from '../../src/clock';
+import { LineEditor } from '../../src/text/question';
+import { formatDuration, plural } from '../../src/text/units';
+import type { News, Presenter } from '../core/presenter';
+import type { Question } from '../tunnel/protocol';
+
+export interface Outage {
+  since: number;
+  heldKeys: number;
+}
+
+/** What the tunnel says and asks while a terminal is attached: why the link is down, and a new login's questions. */
+export class Reconnection implements Presenter {
+  private question: { question: Question; editor: LineEditor; answer: Deferred<string | undefined> } | undefined;
+  readonly interactive = true;
+  /** Why the host cannot be reached, as far as the tunnel knows. */
+  cause = '';
+  /** The login was refused, and waits for the user to try again. */
+  refused = false;
+
+  constructor(
+    private readonly host: string,
+    private readonly detachHint: string,
+    private readonly events: { notice(text: string): void; change(): void },
+  ) {}
+
+  get asking(): boolean {
+    return this.question !== undefined;
+  }
+
+  show(news: News): void {
+    if (news.kind === 'notice') this.events.notice(news.text);
+    if (news.kind === 'step') return;
+    this.refused = news.kind === 'trouble' && news.refused;
+    this.cause = news.kind === 'trouble' || news.kind === 'progress' ? news.text : '';
+    this.events.change();
+  }
+
+  async ask(question: Question, withdrawn: AbortSignal): Promise<string | undefined> {
+    const open = { question, editor: new LineEditor(), answer: deferred<string | undefined>() };
+    this.question = open;
+    this.refused = false;
+    withdrawn.addEventListener('abort', () => open.answer.resolve(undefined));
+    this.events.change();
+    const answer = await open.answer.promise;
+    if (this.question === open) this.question = undefined;
+    this.events.change();
+    return answer;
+  }
+
+  /** Keys for the open question. They never reach the session. */
+  type(text: string): void {
+    const ending = this.question?.editor.type(text);
+    if (ending) this.question?.answer.resolve(ending === 'entered' ? this.question.editor.text : undefined);
+    this.events.change();
+  }
+
+  /** None while all is well. */
+  lines(outage: Outage | undefined): string[] {
+    if (this.question) {
+      const { question, editor } = this.question;
+      return [
+        `hawser: ${this.host} needs a new login (Ctrl-C cancels)`,
+        ...(question.text + (question.secret ? '' : editor.text)).split(/\r?\n/),
+      ];
+    }
+    if (!outage) return [];
+    const state = this.refused
+      ? `no login to ${this.host}; Enter retries`
+      : `reconnecting to ${this.host} (${formatDuration(now() - outage.since)})`;
+    const held = outage.heldKeys > 0 ? `${plural(outage.heldKeys, 'key')} held, ^C discards` : '';
+    return [
+      ...(this.refused ? [this.cause] : []),
+      `hawser: ${[state, held, this.detachHint].filter(Boolean).join(' | ')}`,
+    ];
+  }
+}

@@ -1,0 +1,33 @@
+import { alertIn } from '../../src/screen/effects';
+import { isTruncated, type Sequence } from '../../src/screen/tokenizer';
+
+/** The newest are kept. Bells have a limit of their own, so that they push no message out. */
+export const MAX_ALERTS = { bell: 10, notification: 100 };
+
+/** Bells and notifications that no terminal has received yet. */
+export class Alerts {
+  private readonly unseen: Record<keyof typeof MAX_ALERTS, { bytes: string; end: number }[]> = {
+    bell: [],
+    notification: [],
+  };
+
+  watch(sequence: Sequence, end = sequence.end): void {
+    const kind = alertIn(sequence);
+    if (!kind || isTruncated(sequence)) return;
+    // A copy, because a part of a string keeps the whole of it alive.
+    const bytes = kind === 'bell' ? '\x07' : Buffer.from(sequence.bytes, 'latin1').toString('latin1');
+    if (this.unseen[kind].push({ bytes, end }) > MAX_ALERTS[kind]) this.unseen[kind].shift();
+  }
+
+  /** A terminal has had the output up to this byte, or a painting of it. */
+  seenUpTo(offset: number): void {
+    for (const alerts of [this.unseen.bell, this.unseen.notification])
+      while (alerts[0] && alerts[0].end <= offset) alerts.shift();
+  }
+
+  /** As they were sent, in their order. */
+  get bytes(): Buffer {
+    const all = [...this.unseen.bell, ...this.unseen.notification].sort((one, other) => one.end - other.end);
+    return Buffer.from(all.map(({ bytes }) => bytes).join(''), 'latin1');
+  }
+}

@@ -1,0 +1,120 @@
+// What the tokenizer looks for, as tables of states. Bytes are searched as latin1 text, one character per byte,
+// so that the regex engine does the work for each byte.
+
+/** `name` is the window name of screen and tmux, `ESC k`. A `control` is a bell or a C1 control. */
+export type SequenceKind = 'control' | 'esc' | 'ss3' | 'csi' | 'osc' | 'dcs' | 'apc' | 'sos' | 'name';
+
+/** A `cancelled` sequence includes the byte that spoilt it. An `interrupted` one ends where the next token begins. */
+export type Ending = 'complete' | 'cancelled' | 'interrupted';
+
+/** Inside a sequence. Bytes that no rule matches belong to it and change nothing. */
+export interface State {
+  kind: SequenceKind;
+  /** Has one group for each outcome. */
+  pattern: RegExp;
+  /** `wait` is for a byte at the end of a read that means nothing without the next. */
+  outcomes: (State | Ending | 'wait')[];
+}
+
+export interface Grammar {
+  /** Finds the next byte that is not plain text. */
+  notPlain: RegExp;
+  /** Finds the next byte that begins a token other than text. */
+  notText: RegExp;
+  /** The state after that byte or C1 control. Without one, it is a whole token. */
+  opening(bytes: string): State | undefined;
+  /** Whether half a UTF-8 character at the end of a read waits for the rest. */
+  wholeCharacters: boolean;
+}
+
+type Rule = [pattern: RegExp, outcome: State['outcomes'][number]];
+
+function state(kind: SequenceKind, ...rules: Rule[]): State {
+  return {
+    kind,
+    pattern: new RegExp(rules.map(([{ source }]) => `(${source})`).join('|'), 'g'),
+    outcomes: rules.map(([, outcome]) => outcome),
+  };
+}
+
+const TERMINATOR: Rule[] = [
+  [/\x1b\\/, 'complete'],
+  [/\x1b$/, 'wait'],
+];
+
+// Output follows the DEC parser. Where terminals differ, a sequence goes on as long as in the most patient of them,
+// but whatever can begin a sequence begins a new token. So no terminal can find a sequence that the tokenizer has not.
+const ANYWHERE: Rule[] = [
+  [/[\x18\x1a]/, 'cancelled'],
+  [/\x1b|\xc2[\x80-\x9f]/, 'interrupted'],
+];
+const stringOf = (kind: SequenceKind, ...rules: Rule[]): State =>
+  state(kind, ...TERMINATOR, [/\xc2\x9c/, 'complete'], ...ANYWHERE, ...rules);
+const CSI = state('csi', [/[@-~]/, 'complete'], ...ANYWHERE);
+const OSC = stringOf('osc', [/\x07/, 'complete']);
+const ESCAPE = state(
+  'esc',
+  [/\[/, CSI],
+  [/\]/, OSC],
+  [/P/, stringOf('dcs', [/\x07/, 'cancelled'])],
+  [/_/, stringOf('apc', [/\x07/, 'cancelled'])],
+  [/[X^]/, stringOf('sos', [/\x07/, 'cancelled'])],
+  [/k/, stringOf('name', [/[\x07\n]/, 'cancelled'])],
+  [/[ -/]/, state('esc', [/[0-~]/, 'complete'], ...ANYWHERE)],
+  [/[0-~]/, 'complete'],
+  [/[\x18\x1a]/, 'cancelled'],
+  [/\x1b|\xc2[\x9b\x9d]/, 'interrupted'],
+);
+/** Text that was encoded twice is full of this control, and many terminals ignore it. It counts only before a number. */
+const C1_OSC = state('osc', [/\d/, OSC], [/[\x07 -~]/, 'interrupted'], ...ANYWHERE);
+const OPENINGS: Record<string, State> = { '\x1b': ESCAPE, '\xc2\x9b': CSI, '\xc2\x9d': C1_OSC };
+const CONTROL = String.raw`\x07|\xc2[\x80-\x9f]`;
+const PLAIN = String.raw`\[[\d;:]{0,64}[mK]`;
+const DRAWING = String.raw`\[[\d;:]{0,64}[@A-MPSTXZadfmr]|\[\?25[hl]|\(B|[78M]`;
+
+/** Output in which every sequence is a token. */
+export const EVERY_SEQUENCE: Grammar = {
+  notPlain: new RegExp(String.raw`[\x0e\x0f\x1b]|${CONTROL}`, 'g'),
+  notText: new RegExp(String.raw`\x1b|${CONTROL}`, 'g'),
+  opening: (bytes) => OPENINGS[bytes],
+  wholeCharacters: true,
+};
+
+/** Output in which the common sequences that only draw stay inside the text. A flood has millions of them. */
+export const OUTPUT: Grammar = {
+  ...EVERY_SEQUENCE,
+  notPlain: new RegExp(String.raw`[\x07\x0e\x0f]|\x1b(?!${PLAIN})|\xc2[\x80-\x9f]`, 'g'),
+  notText: new RegExp(String.raw`\x1b(?!${DRAWING})|${CONTROL}`, 'g'),
+};
+
+// What a terminal sends has no controls inside sequences, and ESC is also a key and the Alt of other keys.
+const reportOf = (kind: SequenceKind, first: RegExp): State =>
+  state(
+    kind,
+    [first, state(kind, ...TERMINATOR, [/\x07/, 'complete'], [/[\x00-\x1f]/, 'interrupted'])],
+    [/[\s\S]/, 'interrupted'],
+  );
+const KEY = state(
+  'esc',
+  [/\[/, state('csi', [/[@-~]/, 'complete'], [/[^ -?]/, 'interrupted'])],
+  [/O/, state('ss3', [/[A-Za-z]/, 'complete'], [/[^\d;]/, 'interrupted'])],
+  [/\]/, reportOf('osc', /[\dLl]/)],
+  [/P/, reportOf('dcs', /[\d>!]/)],
+  [/_/, reportOf('apc', /G/)],
+  [/[\s\S]/, 'interrupted'],
+);
+
+/** What a terminal sends: keys, pastes and reports. */
+export const INPUT: Grammar = { notPlain: /\x1b/g, notText: /\x1b/g, opening: () => KEY, wholeCharacters: false };
+
+/** The colour and style sequences that decide the pen after these pieces of plain output. */
+export function penAfter(pieces: readonly string[]): string {
+  let pen = '';
+  for (const piece of pieces.toReversed()) {
+    if (!piece.includes('\x1b')) continue;
+    const reset = ['\x1b[0m', '\x1b[m', '\x1b[00m'].map((code) => piece.lastIndexOf(code)).find((at) => at >= 0);
+    pen = (piece.slice(reset ?? 0).match(/\x1b\[[\d;:]*m/g) ?? []).join('') + pen;
+    if (reset !== undefined) break;
+  }
+  return pen;
+}
