@@ -12,7 +12,7 @@ import { call } from '../../src/wire/calls';
 import type { SessionRequest } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { DEFAULT_SIZE } from '../../src/wire/terminal';
-import { requireTerminal, terminalSize } from '../client/terminal';
+import { requireTerminal, windowSize } from '../client/terminal';
 import { describeEnding } from '../core/endings';
 import type { EnterCall } from '../core/feed';
 import { type Flags, Laptop } from '../core/laptop';
@@ -69,7 +69,7 @@ function sessionRequest(
 ): v.InferInput<typeof SessionRequest> {
   const settings = laptop.settings(host.name);
   const { local } = host.dialer;
-  const size = flags.detach ? DEFAULT_SIZE : terminalSize();
+  const size = flags.detach ? DEFAULT_SIZE : windowSize();
   const here = (path: string | undefined): string | undefined =>
     local && path !== undefined ? resolve(expandHome(path)) : path;
   const { historyLines, classifier, idleThresholdMs, debounceMs, killProcessGroup } = settings;
