@@ -3,6 +3,7 @@ import { now, sleep, within } from '../../src/clock';
 import { codeOf, HawserError } from '../../src/errors';
 import type { Host } from '../../src/host/host';
 import type { DialedStream } from '../../src/stream/dialer';
+import { asWritten } from '../../src/transfer/paths';
 import { perform, receiveTask, sendTask, type Task, type TransferOptions } from '../../src/transfer/task';
 import * as courier from '../../src/wire/courier';
 import * as supervisor from '../../src/wire/supervisor';
@@ -75,6 +76,10 @@ async function viaPartner(
     };
     const opened =
       first && (await openTransfer(first.host, first.offer.socket, { kind: 'partner' }, task).catch(taken));
+    if (opened && name === undefined)
+      task.progress.say(
+        `${task.role === 'send' ? 'sending to' : 'receiving from'} ${first.host.name}:${first.offer.session}`,
+      );
     if (opened) return opened;
     if (now() - since >= timeout) throw new HawserError(`no ${command} in a session came in time`);
   }
@@ -109,7 +114,7 @@ export async function send(paths: string[], flags: TransferFlags): Promise<numbe
   const laptop = await Laptop.load(flags);
   if (!place) return run(task, viaPartner(laptop, task, flags), flags);
   const host = laptop.host(place[0]);
-  const directory = host.dialer.local && !place[1].startsWith('~') ? posix.resolve(place[1]) : place[1];
+  const directory = host.dialer.local ? asWritten(place[1], process.cwd()) : place[1];
   return run(task, viaCourier(host, { kind: 'receive', directory, overwrite: flags.overwrite === true }, task), flags);
 }
 
@@ -121,11 +126,11 @@ export async function receive(directory: string | undefined, flags: TransferFlag
   }
   const [hostName, given] = splitPlace('--from', flags.from, flags);
   const host = laptop.host(hostName);
-  const path = host.dialer.local && !given.startsWith('~') ? posix.resolve(given) : given;
+  const path = host.dialer.local && !given.startsWith('~') ? asWritten(given, process.cwd()) : given;
   // The laptop fixes the name, so that the host cannot choose what lands here.
   const last = posix.basename(posix.normalize(path));
   const name = ['', '.', '..', '~'].includes(last) ? hostName.replaceAll('/', '_') : last;
   const only = { name, recursive: flags.recursive === true };
-  const task = receiveTask(directory, flags, only);
+  const task = receiveTask(directory, flags, { only });
   return run(task, viaCourier(host, { kind: 'send', path, ...only }, task), flags);
 }

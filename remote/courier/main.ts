@@ -5,10 +5,11 @@ import { now, sleep } from '../../src/clock';
 import { runDaemon } from '../../src/daemon/orders';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { HawserError, ignore } from '../../src/errors';
-import { fromHome, Places } from '../../src/state/paths';
+import { Places } from '../../src/state/paths';
 import { Acceptor } from '../../src/stream/acceptor';
 import type { ResumableStream } from '../../src/stream/resumable';
 import { DirectorySink } from '../../src/transfer/directory-sink';
+import { asWritten } from '../../src/transfer/paths';
 import { receiveFiles } from '../../src/transfer/receiver';
 import { Report } from '../../src/transfer/report';
 import { sendFiles } from '../../src/transfer/sender';
@@ -31,10 +32,13 @@ function leave(): void {
 function prepare(job: courier.Job, totals: boolean): (stream: ResumableStream) => Promise<void> {
   if (job.kind === 'partner') throw new HawserError('a courier is no partner', 'protocol');
   if (job.kind === 'receive') {
-    const sink = new DirectorySink(fromHome(job.directory), { overwrite: job.overwrite ? true : 'ask-sender' });
+    const sink = new DirectorySink(asWritten(job.directory), {
+      overwrite: job.overwrite ? true : 'ask-sender',
+      widenDirectories: job.overwrite,
+    });
     return (stream) => receiveFiles(stream, sink, new Report());
   }
-  const source = { path: Buffer.from(fromHome(job.path)), name: Buffer.from(job.name) };
+  const source = { path: Buffer.from(asWritten(job.path)), name: Buffer.from(job.name) };
   return (stream) => sendFiles(stream, { items: () => walk([source], job.recursive), totals }, new Report());
 }
 

@@ -71,5 +71,5 @@ export function send(paths: string[], options: TransferOptions): Promise<number>
 }
 
 export function receive(directory: string | undefined, options: TransferOptions): Promise<number> {
-  return awaitPartner(receiveTask(directory, options), options.timeout);
+  return awaitPartner(receiveTask(directory, options, { trusted: true }), options.timeout);
 }

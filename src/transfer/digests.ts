@@ -30,12 +30,22 @@ export class Checksum {
 
 const scratch = Buffer.allocUnsafeSlow(CHUNK_BYTES);
 
+/** Sees each piece as it is read. False stops the reading. */
+type OnPiece = (data: Buffer, at: number) => boolean;
+
 /** The digest of each block in the first `bytes` bytes of an open file. */
-export async function* blockDigests(file: number, bytes: number, block: number): AsyncGenerator<string> {
+export async function* blockDigests(
+  file: number,
+  bytes: number,
+  block: number,
+  onPiece?: OnPiece,
+): AsyncGenerator<string> {
   for (let start = 0; start < bytes; start += block) {
     const hash = createHash('sha256');
     for (let at = start; at < Math.min(bytes, start + block); at += CHUNK_BYTES) {
-      hash.update(scratch.subarray(0, readSync(file, scratch, 0, Math.min(CHUNK_BYTES, bytes - at), at)));
+      const piece = scratch.subarray(0, readSync(file, scratch, 0, Math.min(CHUNK_BYTES, bytes - at), at));
+      if (onPiece?.(piece, at) === false) return;
+      hash.update(piece);
       if (bytes > CHUNK_BYTES) await yieldToOthers();
     }
     yield hash.digest('base64');
@@ -48,11 +58,18 @@ export async function matchingBytes(
   bytes: number,
   block: number,
   digests: readonly string[],
+  onPiece?: OnPiece,
 ): Promise<number> {
   let blocks = 0;
-  for await (const digest of blockDigests(file, bytes, block)) {
+  for await (const digest of blockDigests(file, bytes, block, onPiece)) {
     if (digest !== digests[blocks]) break;
     blocks++;
   }
   return Math.min(bytes, blocks * block);
+}
+
+export async function allDigests(file: number, bytes: number, block: number): Promise<string[]> {
+  const digests: string[] = [];
+  for await (const digest of blockDigests(file, bytes, block)) digests.push(digest);
+  return digests;
 }

@@ -1,119 +1,123 @@
-import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
-import { attempt } from '../errors';
-import { blockBytes, matchingBytes } from './digests';
+import { attempt, codeOf } from '../errors';
+import { modeOf, notWidened, seconds } from './attributes';
+import { allDigests, blockBytes, matchingBytes } from './digests';
 import { displayName, type Item } from './messages';
+import { displaced, type PartialFile } from './partial-file';
 import type { Arrival, Content, Step } from './sink';
-import { PARTIAL_SUFFIX } from './walk';
 
-const { O_APPEND, O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK, O_RDONLY, O_WRONLY } = fs.constants;
+const { O_NOFOLLOW, O_NONBLOCK, O_RDONLY } = fs.constants;
 
 /** Whether a different existing file is replaced: always, never, or as one of the two users answers. */
 export type Overwrite = boolean | 'ask-sender' | ((name: string) => Promise<boolean>);
-
-/** Node reads a negative number as "now", but takes any time as text. */
-export function seconds(ms: number): string {
-  return (ms / 1000 + 5e-7).toFixed(7);
-}
 
 function look(path: Buffer): fs.Stats | undefined {
   return fs.lstatSync(path, { throwIfNoEntry: false });
 }
 
-/** Where a file waits until it is whole: beside its place, under a hidden name that any later run finds again. */
-export function partialPathOf(path: Buffer): Buffer {
-  const cut = path.lastIndexOf('/') + 1;
-  const name = createHash('sha256').update(path.subarray(cut)).digest('hex').slice(0, 24);
-  return Buffer.concat([path.subarray(0, cut), Buffer.from(`.${name}${PARTIAL_SUFFIX}`)]);
+function isUnchanged(before: fs.Stats, after: fs.Stats | undefined): boolean {
+  return before.ino === after?.ino && before.size === after.size && before.mtimeMs === after.mtimeMs;
 }
 
-/** One file, link or pipe on its way to `path`. It appears there by rename, and only when whole. */
+/** Undefined if the file cannot be opened. */
+async function reading<T>(path: Buffer, work: (file: number) => Promise<T>): Promise<T | undefined> {
+  const file = attempt(() => fs.openSync(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK));
+  return file === undefined ? undefined : work(file).finally(() => fs.closeSync(file));
+}
+
+/** One file, link or pipe on its way to `path`. It appears there in one step, and only when whole. */
 export class FileArrival implements Arrival {
-  private readonly partialPath: Buffer;
+  private readonly block: number;
   private existing: fs.Stats | undefined;
   private partialBytes = 0;
-  private verifiedBytes = 0;
+  private digests: readonly string[] = [];
 
   constructor(
     private readonly item: Item,
     private readonly path: Buffer,
+    private readonly partial: PartialFile,
     private readonly overwrite: Overwrite,
   ) {
-    this.partialPath = partialPathOf(path);
+    this.block = blockBytes(item.size);
   }
 
   first(): Step | Promise<Step> {
-    const { kind, size, target } = this.item;
+    const { item, block } = this;
     this.existing = look(this.path);
     if (this.existing?.isDirectory()) throw new Error('a directory of that name is in the way');
-    if (kind === 'link' && this.existing?.isSymbolicLink() && fs.readlinkSync(this.path, 'latin1') === target) {
-      return { type: 'skip', identical: true };
+    if (this.isSameLink()) {
+      this.setLinkTime(this.path);
+      return this.identical();
     }
-    const block = blockBytes(size);
-    const partial = kind === 'file' && size > block ? look(this.partialPath) : undefined;
-    if (partial?.isFile() && partial.nlink === 1 && partial.uid === process.getuid?.()) {
-      this.partialBytes = Math.floor(Math.min(partial.size, size) / block) * block;
-    }
-    if (this.mayBeIdentical) return { type: 'digest', bytes: size };
+    if (item.kind === 'file' && item.size > block)
+      this.partialBytes = Math.floor(Math.min(this.partial.leftBytes(), item.size) / block) * block;
+    if (this.mayBeIdentical) return { type: 'digest', bytes: item.size };
     return this.partialBytes > 0 ? { type: 'digest', bytes: this.partialBytes } : this.permit();
   }
 
   async compare(digests: readonly string[]): Promise<Step> {
-    const { size } = this.item;
-    if (this.mayBeIdentical && (await this.matching(this.path, size, digests)) === size) {
-      if (this.overwrite === true) {
-        fs.chmodSync(this.path, this.item.mode & 0o777);
-        this.setTimes(this.path);
-      }
-      if (this.partialBytes > 0) this.removePartial();
-      return { type: 'skip', identical: true };
-    }
-    if (this.partialBytes > 0)
-      this.verifiedBytes = (await this.matching(this.partialPath, this.partialBytes, digests)) ?? 0;
+    if (this.mayBeIdentical && (await this.acceptIfIdentical(digests))) return this.identical();
+    if (this.partialBytes > 0) this.digests = digests;
     return this.permit();
   }
 
-  confirmed(replace: boolean): Step {
+  /** The partial file is looked at only now, because a question can stay open while other runs come and go. */
+  confirmed(replace: boolean): Step | Promise<Step> {
     if (!replace) throw new Error('a different file of that name exists; add --overwrite to replace it');
-    return { type: 'send', offset: this.verifiedBytes };
+    const send = (): Step => {
+      this.partial.removeOthers();
+      return { type: 'send', offset: this.partial.length };
+    };
+    return this.partialBytes > 0
+      ? this.partial.takeOver(this.partialBytes, this.block, this.digests).then(send)
+      : send();
   }
 
-  open(offset: number): Content {
-    if (this.item.kind === 'link') return { write: () => {}, commit: () => this.commitLink(), abandon: () => {} };
-    let file: number | undefined =
-      offset > 0 ? fs.openSync(this.partialPath, O_WRONLY | O_APPEND | O_NOFOLLOW) : this.createPartial();
-    let length = offset;
-    if (offset > 0) fs.ftruncateSync(file, offset);
-    const close = (): void => {
-      const open = file;
-      file = undefined;
-      if (open !== undefined) fs.closeSync(open);
-    };
+  open(): Content {
+    const { item, partial, block } = this;
+    if (item.kind === 'link') return { write: () => {}, commit: () => this.commitLink(), abandon: () => {} };
+    partial.open(item.size > block);
     return {
-      write: (data) => {
-        if (file !== undefined) fs.writeFileSync(file, data);
-        length += data.length;
-      },
-      commit: () => {
-        if (file !== undefined) this.seal(file, length);
-        close();
-        this.moveIntoPlace();
-      },
-      abandon: (sound) => {
-        attempt(close);
-        if (!sound || this.item.kind === 'pipe' || length < blockBytes(this.item.size)) this.removePartial();
-      },
+      write: (data) => partial.append(data),
+      commit: () => this.commitFile(),
+      abandon: (sound) =>
+        sound && item.kind === 'file' && partial.length >= block ? partial.keep() : partial.remove(),
     };
+  }
+
+  abandon(): void {
+    if (this.partial.length > 0) this.partial.keep();
   }
 
   private get mayBeIdentical(): boolean {
     return this.item.kind === 'file' && this.existing?.isFile() === true && this.existing.size === this.item.size;
   }
 
-  private async matching(path: Buffer, bytes: number, digests: readonly string[]): Promise<number | undefined> {
-    const file = attempt(() => fs.openSync(path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK));
-    if (file === undefined) return undefined;
-    return matchingBytes(file, bytes, blockBytes(this.item.size), digests).finally(() => fs.closeSync(file));
+  private isSameLink(): boolean {
+    return this.item.kind === 'link' && attempt(() => fs.readlinkSync(this.path, 'latin1')) === this.item.target;
+  }
+
+  private identical(): Step {
+    this.partial.removeOthers();
+    return { type: 'skip', identical: true };
+  }
+
+  /** If the file at the path has these digests, and still does, it gets the item's mode and time. */
+  private acceptIfIdentical(digests: readonly string[], bytes = this.item.size): Promise<boolean | undefined> {
+    return reading(this.path, async (file) => {
+      const before = fs.fstatSync(file);
+      const matches = before.isFile() && before.size === bytes;
+      if (!matches || (await matchingBytes(file, bytes, this.block, digests)) < bytes) return false;
+      if (!isUnchanged(before, look(this.path))) return false;
+      const [had, wanted] = [before.mode & 0o777, modeOf(this.item)];
+      const mode = this.overwrite === true ? wanted : wanted & had;
+      if (mode !== had) fs.fchmodSync(file, mode);
+      // Only its owner may set a file's time, and the content is right without that.
+      attempt(() => this.setTime(file));
+      const problem = notWidened(mode, wanted, 'add --overwrite');
+      if (problem) throw problem;
+      return true;
+    });
   }
 
   private permit(): Step | Promise<Step> {
@@ -124,42 +128,74 @@ export class FileArrival implements Arrival {
       : overwrite(displayName(this.item.path)).then((yes) => this.confirmed(yes));
   }
 
-  private createPartial(): number {
-    const create = (): number => fs.openSync(this.partialPath, O_WRONLY | O_APPEND | O_CREAT | O_EXCL, 0o600);
-    const fresh = attempt(create);
-    if (fresh !== undefined) return fresh;
-    this.removePartial();
-    return create();
-  }
-
-  private removePartial(): void {
-    attempt(() => fs.unlinkSync(this.partialPath));
-  }
-
-  private seal(file: number, length: number): void {
-    // Two transfers of one name would share the partial file. Both append, so its size gives that away.
-    const { size, nlink } = fs.fstatSync(file);
-    if (size !== length || nlink !== 1) throw new Error('another transfer is writing the same file');
-    fs.fchmodSync(file, this.item.mode & 0o777);
+  private setTime(file: number): void {
     fs.futimesSync(file, seconds(Date.now()), seconds(this.item.mtimeMs));
+  }
+
+  private setLinkTime(path: Buffer): void {
+    attempt(() => fs.lutimesSync(path, seconds(Date.now()), seconds(this.item.mtimeMs)));
+  }
+
+  private commitFile(): void | Promise<void> {
+    const { partial } = this;
+    const file = partial.descriptor;
+    fs.fchmodSync(file, modeOf(this.item));
+    this.setTime(file);
     // A crash must not leave an empty file where a good one stood.
     if (this.existing) fs.fsyncSync(file);
+    partial.close();
+    try {
+      if (this.existing ? this.replace() : this.add()) return;
+    } catch (error) {
+      throw codeOf(error) === 'ENOENT' ? displaced() : error;
+    }
+    return this.giveWay();
   }
 
-  private setTimes(path: Buffer): void {
-    fs.lutimesSync(path, seconds(Date.now()), seconds(this.item.mtimeMs));
+  /** False if something else has come to stand there. */
+  private replace(): boolean {
+    const [before, found] = [this.existing, look(this.path)];
+    const agreed = before && (this.overwrite === true ? before.ino === found?.ino : isUnchanged(before, found));
+    if (found && !agreed) return false;
+    fs.renameSync(this.partial.path, this.path);
+    return true;
+  }
+
+  /** Unlike a rename, a link never replaces what another transfer has just put there. */
+  private add(): boolean {
+    try {
+      fs.linkSync(this.partial.path, this.path);
+    } catch (error) {
+      // Some file systems have no links.
+      return codeOf(error) !== 'EEXIST' && this.replace();
+    }
+    this.partial.remove();
+    return true;
+  }
+
+  /** What came during the transfer stays. That is a success only if it has the same bytes. */
+  private async giveWay(): Promise<void> {
+    const { path, length } = this.partial;
+    const digests = await reading(path, (file) => allDigests(file, length, this.block));
+    this.partial.remove();
+    if (!digests || !(await this.acceptIfIdentical(digests, length))) throw this.overtaken();
+  }
+
+  private overtaken(): Error {
+    return new Error(`a different file of that name ${this.existing ? 'was written' : 'appeared'} during the transfer`);
   }
 
   private commitLink(): void {
-    this.removePartial();
-    fs.symlinkSync(Buffer.from(this.item.target ?? '', 'latin1'), this.partialPath);
-    this.setTimes(this.partialPath);
-    this.moveIntoPlace();
-  }
-
-  private moveIntoPlace(): void {
-    if (!this.existing && this.overwrite !== true && look(this.path))
-      throw new Error('a file of that name appeared during the transfer');
-    fs.renameSync(this.partialPath, this.path);
+    const path = this.existing ? this.partial.path : this.path;
+    try {
+      fs.symlinkSync(Buffer.from(this.item.target ?? '', 'latin1'), path);
+      this.setLinkTime(path);
+      if (!this.existing || this.replace()) return;
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') throw error;
+    } finally {
+      if (this.existing) this.partial.remove();
+    }
+    if (!this.isSameLink()) throw this.overtaken();
   }
 }

@@ -36,6 +36,8 @@ export const FromSender = v.variant('type', [
   v.object({ type: v.literal('start'), id: Count }),
   v.object({ type: v.literal('end'), digest: v.string() }),
   Failure,
+  /** Something that the user should know about an item that does arrive. */
+  v.object({ type: v.literal('notice'), path: v.string(), text: v.string() }),
   v.object({ type: v.literal('finish') }),
 ]);
 export type FromSender = v.InferOutput<typeof FromSender>;

@@ -1,6 +1,6 @@
 import { now } from '../clock';
-import { say } from '../text/printable';
-import { confirmOnTerminal } from '../text/question';
+import { printable, say } from '../text/printable';
+import { askOnTerminal } from '../text/question';
 import { formatBytes, formatDuration, plural, progressBar } from '../text/units';
 import { fit } from '../text/width';
 import { Report } from './report';
@@ -32,6 +32,7 @@ export class Progress {
   private samples: { at: number; bytes: number }[] = [];
   private startedAt = now();
   private asking = false;
+  private replacesAll = false;
   report = this.newReport();
   /** What the transfer waits for, if it does. */
   waitingFor: () => string | undefined = () => undefined;
@@ -59,8 +60,18 @@ export class Progress {
     });
   }
 
-  readonly confirmReplace = (name: string): Promise<boolean> =>
-    this.aside(() => confirmOnTerminal(`hawser: ${name} exists and is different. Replace it?`));
+  readonly confirmReplace = async (name: string): Promise<boolean> => {
+    if (this.replacesAll) return true;
+    const question = `hawser: ${printable(name)} exists and is different. Replace it? [y/N/all] `;
+    const answer = (await this.aside(() => askOnTerminal(question, false)))?.trim() ?? '';
+    this.replacesAll = /^a(ll)?$/i.test(answer);
+    return this.replacesAll || /^y(es)?$/i.test(answer);
+  };
+
+  say(message: string): void {
+    this.erase();
+    say(message);
+  }
 
   stop(): void {
     this.erase();
@@ -84,10 +95,7 @@ export class Progress {
   }
 
   private newReport(): Report {
-    return new Report((name, cause) => {
-      this.erase();
-      say(`${name}: ${cause}`);
-    });
+    return new Report((name, text) => this.say(`${name}: ${text}`));
   }
 
   private erase(): void {

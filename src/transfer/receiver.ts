@@ -59,6 +59,7 @@ class Receiver {
       throw brokenOff('sender');
     } finally {
       this.incoming?.content?.abandon(true);
+      for (const { arrival } of this.open.values()) arrival.abandon?.();
     }
   }
 
@@ -67,6 +68,8 @@ class Receiver {
       case 'totals':
         this.report.totals = { files: message.files, bytes: message.bytes };
         return;
+      case 'notice':
+        return this.report.note(displayName(message.path), message.text);
       case 'item': {
         if (this.open.size >= MAX_OPEN_ITEMS || this.open.has(message.id)) throw violation('too many items at once');
         const open = { id: message.id, item: message.item, arrival: this.sink.arrival(message.item) };
@@ -86,7 +89,8 @@ class Receiver {
       case 'end':
         return this.end(message.digest);
       case 'failure':
-        if (message.id !== undefined) this.open.delete(message.id);
+        this.open.get(message.id ?? -1)?.arrival.abandon?.();
+        this.open.delete(message.id ?? -1);
         this.incoming?.content?.abandon(false);
         this.incoming = undefined;
         return this.report.fail(displayName(message.path), message.cause);
@@ -122,7 +126,7 @@ class Receiver {
     this.report.reusedBytes += offset;
     this.incoming = { id, item, checksum: new Checksum(), missing, content: undefined };
     try {
-      this.incoming.content = arrival.open(offset);
+      this.incoming.content = arrival.open();
     } catch (error) {
       this.giveUp(this.incoming, error);
     }
@@ -141,7 +145,7 @@ class Receiver {
     }
   }
 
-  private end(digest: string): void {
+  private async end(digest: string): Promise<void> {
     const { incoming } = this;
     if (!incoming) throw violation('an end without a start');
     const whole = incoming.missing === 0 || incoming.item.kind === 'pipe';
@@ -150,7 +154,7 @@ class Receiver {
         incoming.content.abandon(false);
         this.fail(incoming.item.path, 'it did not arrive intact (checksum mismatch)');
       } else if (incoming.content) {
-        incoming.content.commit();
+        await incoming.content.commit();
         this.report.files++;
       }
     } catch (error) {

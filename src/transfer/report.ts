@@ -11,10 +11,14 @@ export class Report {
   reusedBytes = 0;
   failures = 0;
 
-  constructor(private readonly onFailure: (name: string, cause: string) => void = ignore) {}
+  constructor(private readonly tell: (name: string, text: string) => void = ignore) {}
 
   fail(name: string, cause: string): void {
     this.failures++;
-    this.onFailure(name, cause);
+    this.tell(name, cause);
+  }
+
+  note(name: string, text: string): void {
+    this.tell(name, text);
   }
 }

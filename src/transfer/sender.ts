@@ -1,8 +1,7 @@
-import { closeSync, constants, fstatSync, openSync, readSync, type Stats } from 'node:fs';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { causeOf, codeOf, HawserError } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
-import { blockBytes, blockDigests, CHUNK_BYTES, Checksum } from './digests';
+import { CHUNK_BYTES, Checksum } from './digests';
 import {
   brokenOff,
   Conversation,
@@ -13,7 +12,8 @@ import {
   MAX_OPEN_ITEMS,
 } from './messages';
 import type { Report } from './report';
-import type { Offered } from './walk';
+import { SourceFile } from './source-file';
+import type { Offered, Pipe } from './walk';
 
 export interface Sending {
   items(): Iterable<Offered>;
@@ -23,26 +23,11 @@ export interface Sending {
   confirm?(name: string): Promise<boolean>;
 }
 
-type Listed = Extract<Offered, { item: Item }>;
-type FileOffer = Extract<Offered, { stats: Stats }>;
+type Listed = { item: Item; file?: SourceFile; pipe?: Pipe };
 
-function requireUnchanged(file: number, { stats }: FileOffer): void {
-  const latest = fstatSync(file);
-  if ((['ino', 'size', 'mtimeMs', 'ctimeMs'] as const).some((field) => latest[field] !== stats[field])) {
-    throw new Error('it changed while it was being read');
-  }
-}
-
-async function withFile(offer: FileOffer, work: (file: number) => Promise<void>): Promise<void> {
-  const file = openSync(offer.path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
-  try {
-    requireUnchanged(file, offer);
-    await work(file);
-    requireUnchanged(file, offer);
-  } finally {
-    closeSync(file);
-  }
-}
+/** A file written this lately may be a log. Sampling costs a read, so in a tree of fresh files only the freshest get it. */
+const ACTIVE_MS = { any: 1000, few: 24 * 3_600_000 };
+const FEW_SAMPLES = 1000;
 
 class Sender {
   private readonly talk: Conversation<FromReceiver, FromSender>;
@@ -51,6 +36,7 @@ class Sender {
   /** Chunks on their way, oldest first, with the offset at which the stream is done with each. */
   private readonly chunks: { data: Buffer; freeAt: number }[] = [];
   private nextId = 0;
+  private samples = 0;
   private listedAll = false;
   private finished = false;
 
@@ -100,13 +86,30 @@ class Sender {
       } else if ('failed' in next.value) {
         this.fail(undefined, next.value.failed, next.value.cause);
       } else {
-        this.open.set(this.nextId, next.value);
+        this.open.set(this.nextId, this.prepare(next.value));
         this.talk.say({ type: 'item', id: this.nextId++, item: next.value.item });
       }
     }
     if (this.finished || !this.listedAll || this.open.size > 0) return;
     this.finished = true;
     this.talk.say({ type: 'finish' });
+  }
+
+  private prepare(offer: Extract<Offered, { item: Item }>): Listed {
+    const { item } = offer;
+    if ('pipe' in offer || item.kind !== 'file') return offer;
+    const file = new SourceFile(offer.path, offer.stats);
+    if (Date.now() - item.mtimeMs < (this.samples < FEW_SAMPLES ? ACTIVE_MS.few : ACTIVE_MS.any)) {
+      this.samples++;
+      file.takeSample();
+    }
+    if (offer.stats.mode & 0o6000) this.note(item, 'its setuid or setgid bit is not kept');
+    return { item, file };
+  }
+
+  private note({ path }: Item, text: string): void {
+    this.report.note(displayName(path), text);
+    this.talk.say({ type: 'notice', path, text });
   }
 
   private fail(id: number | undefined, path: string, cause: string): void {
@@ -119,7 +122,8 @@ class Sender {
     const offer = this.open.get(id);
     if (!offer) throw new HawserError('the receiver asked for something that was not offered', 'protocol');
     try {
-      if (order.type === 'digest') return await this.sendDigests(id, offer, order.bytes);
+      if (order.type === 'digest')
+        return this.talk.say({ type: 'digests', id, digests: (await offer.file?.digests(order.bytes)) ?? [] });
       if (order.type === 'confirm') {
         const replace = (await this.sending.confirm?.(displayName(offer.item.path))) ?? false;
         return this.talk.say({ type: 'verdict', id, replace });
@@ -130,6 +134,11 @@ class Sender {
         this.report.identical++;
         this.report.reusedBytes += offer.item.size;
       }
+      if (offer.file?.grew && (order.type === 'send' || order.identical))
+        this.note(
+          offer.item,
+          `it grew during the transfer; the copy has the ${offer.item.size} bytes that were there at the start`,
+        );
     } catch (error) {
       if (!this.over) this.fail(id, offer.item.path, causeOf(error));
     }
@@ -140,17 +149,6 @@ class Sender {
     return this.stream.destroyed || this.stream.closedByPeer;
   }
 
-  private async sendDigests(id: number, offer: Listed, bytes: number): Promise<void> {
-    const digests: string[] = [];
-    const { kind, size } = offer.item;
-    if ('stats' in offer && kind === 'file') {
-      await withFile(offer, async (file) => {
-        for await (const digest of blockDigests(file, Math.min(bytes, size), blockBytes(size))) digests.push(digest);
-      });
-    }
-    this.talk.say({ type: 'digests', id, digests });
-  }
-
   /** Fresh memory costs page faults, so a chunk that has been acknowledged is used again. */
   private bufferFor(bytes: number): Buffer {
     const [oldest] = this.chunks;
@@ -159,35 +157,43 @@ class Sender {
     return oldest.data;
   }
 
-  private async sendContent(id: number, offer: Listed, offset: number): Promise<void> {
-    const checksum = new Checksum();
-    const pass = async (data: Buffer): Promise<void> => {
-      if (this.over) throw brokenOff('receiver');
-      checksum.update(data);
-      this.report.bytes += data.length;
-      this.talk.sendData(data);
-      await this.talk.breathe();
-    };
+  private async pass(data: Buffer): Promise<void> {
+    if (this.over) throw brokenOff('receiver');
+    this.report.bytes += data.length;
+    this.talk.sendData(data);
+    await this.talk.breathe();
+  }
+
+  private async sendContent(id: number, { file, pipe }: Listed, offset: number): Promise<void> {
     this.report.reusedBytes += offset;
     this.talk.say({ type: 'start', id });
-    if ('pipe' in offer) {
-      // An idle pipe must not keep the sender from noticing that the receiver has left.
-      const stop = (): unknown => this.over && offer.pipe.destroy();
-      this.stream.on('progress', stop).on('close', stop);
-      for await (const chunk of offer.pipe) await pass(chunk);
-    } else if (offer.item.kind === 'file') {
-      await withFile(offer, async (file) => {
-        for (let at = offset; at < offer.item.size; at += CHUNK_BYTES) {
-          const data = this.bufferFor(Math.min(CHUNK_BYTES, offer.item.size - at));
-          if (readSync(file, data, 0, data.length, at) < data.length)
-            throw new Error('it changed while it was being read');
-          await pass(data);
-          if (data.length === CHUNK_BYTES) this.chunks.push({ data, freeAt: this.stream.written });
-        }
-      });
-    }
-    this.talk.say({ type: 'end', digest: checksum.digest() });
+    const digest = await (pipe ? this.sendPipe(pipe) : file && this.sendFile(file, offset));
+    this.talk.say({ type: 'end', digest: digest ?? new Checksum().digest() });
     this.report.files++;
+  }
+
+  private sendFile(file: SourceFile, offset: number): Promise<string> {
+    return file.read(
+      offset,
+      (bytes) => this.bufferFor(bytes),
+      async (data) => {
+        await this.pass(data);
+        if (data.length === CHUNK_BYTES) this.chunks.push({ data, freeAt: this.stream.written });
+      },
+    );
+  }
+
+  private async sendPipe(pipe: Pipe): Promise<string> {
+    const checksum = new Checksum();
+    // An idle pipe must not keep the sender from noticing that the receiver has left.
+    const stop = (): unknown => this.over && pipe.stream.destroy();
+    this.stream.on('progress', stop).on('close', stop);
+    for await (const chunk of pipe.stream) {
+      checksum.update(chunk);
+      await this.pass(chunk);
+    }
+    await pipe.confirmEnd();
+    return checksum.digest();
   }
 }
 

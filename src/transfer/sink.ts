@@ -11,7 +11,7 @@ export type Step =
 
 export interface Content {
   write(data: Buffer): void | Promise<void>;
-  commit(): void;
+  commit(): void | Promise<void>;
   /** Leaves off. What has arrived is kept for the next try if it is `sound`. */
   abandon(sound: boolean): void;
 }
@@ -21,7 +21,9 @@ export interface Arrival {
   first(): Step | Promise<Step>;
   compare?(digests: readonly string[]): Promise<Step>;
   confirmed?(replace: boolean): Step | Promise<Step>;
-  open(offset: number): Content;
+  open(): Content;
+  /** The item will not be opened after all. */
+  abandon?(): void;
 }
 
 export interface Sink {

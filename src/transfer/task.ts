@@ -1,7 +1,7 @@
 // The user's end of a transfer, which is the same on the laptop and inside a session.
 import { existsSync, lstatSync, readFileSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { now } from '../clock';
+import { now, sleep } from '../clock';
 import { Interrupt } from '../daemon/interrupt';
 import { attempt, causeOf, HawserError, Interrupted } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
@@ -12,6 +12,8 @@ import { receiveFiles } from './receiver';
 import { sendFiles } from './sender';
 import { PipeSink } from './sink';
 import { pipeOffer, type Source, walk } from './walk';
+
+const SIGNAL_MS = 100;
 
 export interface TransferOptions {
   recursive?: boolean;
@@ -71,6 +73,13 @@ function sourcesOf(paths: readonly string[], recursive: boolean): Source[] {
   });
 }
 
+/** Ctrl-C also kills whatever writes the pipe, and that end can be noticed before the signal is. */
+async function confirmEnd(): Promise<void> {
+  await sleep(SIGNAL_MS);
+  await new Promise(setImmediate);
+  if (Interrupt.caughtCode !== undefined) throw new Error('it was interrupted');
+}
+
 function canAsk(): boolean {
   return process.stderr.isTTY === true && hasTerminal();
 }
@@ -89,7 +98,7 @@ export function sendTask(paths: readonly string[], { stdin, recursive = false }:
     progress,
     run: (stream, peerWantsTotals) => {
       const sending = {
-        items: () => (piped ? [pipeOffer(process.stdin)] : walk(sources, recursive)),
+        items: () => (piped ? [pipeOffer({ stream: process.stdin, confirmEnd })] : walk(sources, recursive)),
         totals: peerWantsTotals || progress.shown,
         confirm: canAsk() ? progress.confirmReplace : undefined,
       };
@@ -98,10 +107,11 @@ export function sendTask(paths: readonly string[], { stdin, recursive = false }:
   };
 }
 
+/** A `trusted` sender is the laptop, or a host that the user has named. */
 export function receiveTask(
   directory: string | undefined,
   { stdout, overwrite }: TransferOptions,
-  only?: SinkOptions['only'],
+  { only, trusted = only !== undefined }: { only?: SinkOptions['only']; trusted?: boolean } = {},
 ): Task {
   const piped = stdout === true || directory === '-';
   if (piped && (directory ?? '-') !== '-') throw new HawserError('give either a directory or --stdout', 'usage');
@@ -113,7 +123,11 @@ export function receiveTask(
   }
   // A bar would be drawn into data that goes to the same terminal.
   const progress = new Progress(piped && process.stdout.isTTY ? false : undefined);
-  const rules = { overwrite: overwrite === true || (canAsk() && progress.confirmReplace), only };
+  const rules = {
+    overwrite: overwrite === true || (canAsk() && progress.confirmReplace),
+    only,
+    widenDirectories: overwrite === true && trusted,
+  };
   return {
     role: 'receive',
     summary: piped ? 'a pipe' : resolve(directory ?? '.'),
@@ -147,6 +161,7 @@ export async function perform(
   void interrupt.exitCode.then(() => stream.close(0));
   try {
     await task.run(stream, peerWantsTotals);
+    if (task.progress.report.failures > 0) interrupt.signal.throwIfAborted();
   } catch (error) {
     const advice = task.repeatable ? '; run the same command again to go on from here' : '';
     throw interrupt.signal.aborted ? new Interrupted(`interrupted${advice}`, await interrupt.exitCode) : error;

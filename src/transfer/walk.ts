@@ -1,10 +1,9 @@
 import { lstatSync, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { causeOf } from '../errors';
-import { type Item, MAX_DEPTH } from './messages';
-
-/** Ends the name of a file that is still arriving. */
-export const PARTIAL_SUFFIX = '.hawser-part';
+import { modeOf } from './attributes';
+import { type Item, MAX_DEPTH, MAX_PATH_BYTES } from './messages';
+import { isPartialName } from './partial-file';
 
 export interface Source {
   path: Buffer;
@@ -12,8 +11,14 @@ export interface Source {
   name: Buffer;
 }
 
+export interface Pipe {
+  stream: Readable;
+  /** Called at the stream's end. Rejects if that end was a cut. */
+  confirmEnd(): Promise<void>;
+}
+
 export type Offered =
-  { item: Item; path: Buffer; stats: Stats } | { item: Item; pipe: Readable } | { failed: string; cause: string };
+  { item: Item; path: Buffer; stats: Stats } | { item: Item; pipe: Pipe } | { failed: string; cause: string };
 
 function kindOf(stats: Stats): Item['kind'] | undefined {
   if (stats.isSymbolicLink()) return 'link';
@@ -30,18 +35,27 @@ function* visit(path: Buffer, name: string, depth: number, recursive: boolean): 
     if (!kind) throw new Error('it is not a file, directory or link');
     if (kind === 'directory' && !recursive) throw new Error('it is a directory; add -r');
     if (depth > MAX_DEPTH) throw new Error(`it lies deeper than ${MAX_DEPTH} directories`);
+    if (name.length > MAX_PATH_BYTES) throw new Error(`its path has over ${MAX_PATH_BYTES} bytes`);
+    if (isPartialName(name.slice(name.lastIndexOf('/') + 1)))
+      throw new Error('it is left from a transfer that is not complete; finish that one, or delete this');
     if (kind === 'directory') children = readdirSync(path, 'buffer').sort(Buffer.compare);
     const target = kind === 'link' ? readlinkSync(path, 'latin1') : undefined;
     const size = kind === 'file' ? stats.size : 0;
-    yield { item: { kind, path: name, size, mode: stats.mode & 0o777, mtimeMs: stats.mtimeMs, target }, path, stats };
+    yield {
+      item: { kind, path: name, size, mode: modeOf({ kind, mode: stats.mode }), mtimeMs: stats.mtimeMs, target },
+      path,
+      stats,
+    };
   } catch (error) {
     yield { failed: name, cause: causeOf(error) };
   }
-  for (const child of children) {
-    const text = child.toString('latin1');
-    if (!text.endsWith(PARTIAL_SUFFIX))
-      yield* visit(Buffer.concat([path, Buffer.from('/'), child]), `${name}/${text}`, depth + 1, true);
-  }
+  for (const child of children)
+    yield* visit(
+      Buffer.concat([path, Buffer.from('/'), child]),
+      `${name}/${child.toString('latin1')}`,
+      depth + 1,
+      true,
+    );
 }
 
 /** Everything under the sources, each directory before what it holds. Only one branch is in memory at a time. */
@@ -49,6 +63,6 @@ export function* walk(sources: readonly Source[], recursive: boolean): Generator
   for (const { path, name } of sources) yield* visit(path, name.toString('latin1'), 1, recursive);
 }
 
-export function pipeOffer(pipe: Readable): Offered {
+export function pipeOffer(pipe: Pipe): Offered {
   return { item: { kind: 'pipe', path: 'stdin', size: 0, mode: 0o600, mtimeMs: Date.now() }, pipe };
 }

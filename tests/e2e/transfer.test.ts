@@ -4,13 +4,9 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { openLab, pause, rootTest, seededRandom, signal, until, writeFile } from '../lab';
-import { describeTree, plantTree } from '../lab/trees';
+import { describeTree, partialBytes, partials, plantTree } from '../lab/trees';
 
 const SLOW = { bitsPerSecond: 40e6, roundTripMs: 10 };
-const partials = (directory) =>
-  fs.existsSync(directory) ? fs.readdirSync(directory).filter((name) => name.endsWith('.hawser-part')) : [];
-const partialBytes = (directory) =>
-  partials(directory).reduce((sum, name) => sum + fs.statSync(join(directory, name)).size, 0);
 
 /** Runs a shell command in a session of its own, and gives its exit code and what it printed. */
 async function inSession(lab, name, command) {
@@ -55,7 +51,10 @@ test.each([
     `hawser ${commands[role === 'send' ? 'receive' : 'send'].map((word) => `'${word}'`).join(' ')}`,
   );
   if (!early) await lab.laptop.must('wait', 'devbox:s', '--match', 'waiting for `hawser');
-  expect(await (early ?? lab.laptop.start(commands[role])).done).toMatchObject({ code: 0, stderr: '' });
+  expect(await (early ?? lab.laptop.start(commands[role])).done).toMatchObject({
+    code: 0,
+    stderr: `hawser: ${role === 'send' ? 'sending to' : 'receiving from'} devbox:s\n`,
+  });
   expect(await session()).toMatchObject({ code: 0, text: expect.stringMatching(/(sent|received) 1 file, 293\.0 KiB/) });
   expect(fs.readFileSync(join(to, 'inbox/-odd name')).equals(data)).toBe(true);
 });
@@ -216,7 +215,7 @@ test('each failure is reported by name, and the rest arrives', async () => {
   lab.link.reshape(SLOW);
   const job = laptop.start(['send', 'moving', '--to', 'devbox:in']);
   await until(() => partialBytes(lab.hostPath('in')) > 0);
-  fs.appendFileSync(laptop.path('moving'), 'more');
+  fs.writeFileSync(laptop.path('moving'), 'other', { flag: 'r+' });
   expect(await job.done).toMatchObject({ code: 1, stderr: expect.stringContaining('moving: it changed') });
   expect(fs.readdirSync(lab.hostPath('in'))).toEqual(['good']);
 });
@@ -262,7 +261,7 @@ test('a terminal shows progress, a wait for the network, and a summary', async (
 
 test('a file of over 4 GiB is resumed past that mark', async () => {
   const { laptop } = await openLab();
-  const { partialPathOf } = await import('../../src/transfer/file-arrival');
+  const { partialPathOf } = await import('../../src/transfer/partial-file');
   const mark = 2 ** 32 + 2 ** 21;
   // Both are sparse, so this costs no disk space.
   fs.truncateSync(writeFile(laptop.path('huge'), ''), mark);

@@ -34,3 +34,12 @@ export function describeTree(path) {
     .map((name) => [name.toString('latin1'), describeTree(Buffer.concat([Buffer.from(path), Buffer.from('/'), name]))]);
   return { ...facts, children: Object.fromEntries(children) };
 }
+
+export const partials = (directory) =>
+  fs.existsSync(directory) ? fs.readdirSync(directory).filter((name) => name.endsWith('.hawser-part')) : [];
+
+export const partialBytes = (directory) =>
+  partials(directory).reduce(
+    (sum, name) => sum + (fs.lstatSync(join(directory, name), { throwIfNoEntry: false })?.size ?? 0),
+    0,
+  );
