@@ -36,8 +36,10 @@ export async function survey(host: Host): Promise<Survey> {
   }
 }
 
-export function describeState({ state, exitCode }: SessionStatus): string {
-  return state === 'dead' ? `exited ${exitCode}` : state;
+export function describeState({ state, exitCode, node }: SessionStatus): string {
+  const own = state === 'dead' ? `exited ${exitCode}` : state;
+  if (node === undefined) return own;
+  return state === 'elsewhere' ? `on ${node}` : `${own} on ${node}`;
 }
 
 /** A header and a line for each session. */

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { sleep } from '../../src/clock';
 import { launch } from '../../src/daemon/launch';
+import { ownPidNamespace } from '../../src/daemon/pids';
 import { connectSocket } from '../../src/daemon/sockets';
 import { ownVariables } from '../../src/daemon/variables';
 import { attempt, codeOf, HawserError, ignore } from '../../src/errors';
@@ -35,7 +36,7 @@ export class TunnelDialer implements Dialer {
     const asked: number[] = [];
     signal?.addEventListener('abort', hangUp);
     try {
-      const owner = token === undefined ? undefined : { pid: process.pid, token };
+      const owner = token === undefined ? undefined : { pid: process.pid, pidNamespace: ownPidNamespace(), token };
       const request = {
         socket,
         mode,

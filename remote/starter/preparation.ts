@@ -4,6 +4,7 @@ import { basename, join, resolve } from 'node:path';
 import { after } from '../../src/clock';
 import { which } from '../../src/daemon/run';
 import { attempt, HawserError } from '../../src/errors';
+import { SYSTEM } from '../../src/platform';
 import { expandHome, fromHome, type Places } from '../../src/state/paths';
 import { quote, quoteAll } from '../../src/text/quote';
 import type { Caller } from '../../src/wire/calls';
@@ -50,7 +51,7 @@ function sessionVariables(request: SessionRequest, name: string, bin: string, pl
     // Many programs split $BROWSER at spaces.
     BROWSER: quote(opener) === opener ? opener : 'hawser-open',
     // gcloud tries a browser only when a display variable is set. This one is for a server that nothing uses any more.
-    ...(process.platform === 'linux' && { MIR_SOCKET: '/dev/null' }),
+    ...(SYSTEM === 'linux' && { MIR_SOCKET: '/dev/null' }),
   };
 }
 

@@ -1,14 +1,16 @@
 // What the user's profile gives a command: its variables, umask and limits, without whatever it prints.
+
 import { homedir } from 'node:os';
 import { basename } from 'node:path';
 import { lastLine, run } from '../../src/daemon/run';
+import { SYSTEM } from '../../src/platform';
 import { randomId } from '../../src/state/ids';
 import { parseEnvironment, type Variables, withSetup } from './login';
 
 const LIMITS = ['c', 'd', 'f', 'l', 'n', 's', 't', 'v'];
 const PASSING = /^(HAWSER_NODE|HAWSER_SCRIPT|SHLVL|_|OLDPWD|PS1)$/;
 /** The env of older versions of macOS has no -0. */
-const PRINT_VARIABLES = process.platform === 'linux' ? '/usr/bin/env -0' : '"$HAWSER_NODE" -e "$HAWSER_SCRIPT"';
+const PRINT_VARIABLES = SYSTEM === 'linux' ? '/usr/bin/env -0' : '"$HAWSER_NODE" -e "$HAWSER_SCRIPT"';
 const SCRIPT = 'for (const pair of Object.entries(process.env)) process.stdout.write(pair.join("=") + "\\0")';
 
 export interface Profile {

@@ -5,6 +5,7 @@ import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { ownCommand } from '../../src/daemon/own-command';
 import { which } from '../../src/daemon/run';
+import { SYSTEM } from '../../src/platform';
 import { bundleDir } from '../../src/state/build';
 import { readText, writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
@@ -100,7 +101,7 @@ export function hasShims(places: Places): boolean {
 /** Writes the shims for the running bundle. Their paths never change, so old sessions get the new commands. */
 export function writeShims(places: Places, supervisorPath: string): void {
   const bin = places.subdirectory('bin');
-  const withTmux = process.platform === 'linux' && which('tmux', '/usr/local/bin:/usr/bin:/bin');
+  const withTmux = SYSTEM === 'linux' && which('tmux', '/usr/local/bin:/usr/bin:/bin');
   if (withTmux) places.subdirectory('bin/shells');
   const runs = (...args: string[]): string => `#!/bin/sh\nexec ${ownCommand(...args)} "$@"\n`;
   const files = {
@@ -133,7 +134,7 @@ export function loginShell(
   });
   const name = basename(shell);
   // Apple's bash 3.2 does not read $ENV.
-  if (name === 'bash' && !(process.platform === 'darwin' && shell === '/bin/bash')) {
+  if (name === 'bash' && !(SYSTEM === 'macos' && shell === '/bin/bash')) {
     return { argv: [shell, '--posix', '-l'], env: hooked('ENV', '$HAWSER_BIN/bash-hook') };
   }
   if (name === 'zsh') return { argv: [shell, '-l'], env: hooked('ZDOTDIR', bin) };

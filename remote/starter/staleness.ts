@@ -1,9 +1,11 @@
 // What a login fixes for as long as it lasts, and whether a new one would fix it differently.
+
 import { statSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { run } from '../../src/daemon/run';
 import { attempt } from '../../src/errors';
+import { SYSTEM } from '../../src/platform';
 import { namesIn } from '../../src/state/files';
 import { shortName } from '../../src/state/ids';
 
@@ -32,7 +34,7 @@ function changedAt(path: string): number {
 
 /** Each group that the account's and this process's lists disagree on. macOS looks membership up at each use. */
 async function groupChanges(user: string, since: number): Promise<string[]> {
-  const { ok, stdout } = process.platform === 'linux' ? await run('id', ['-G', '--', user]) : { ok: false, stdout: '' };
+  const { ok, stdout } = SYSTEM === 'linux' ? await run('id', ['-G', '--', user]) : { ok: false, stdout: '' };
   if (!ok) return [];
   const due = stdout.trim().split(' ').map(Number);
   const held = process.getgroups?.() ?? [];

@@ -16,7 +16,7 @@ export async function followRename(places: Places, socket: string): Promise<void
   if (state === last) return;
   last = state;
   const root = dirname(places.dir);
-  const name = ownDirectory(root) === places.dir ? ownerOf(places.dir)?.name : undefined;
+  const name = ownDirectory(root, { renamed: true }) === places.dir ? ownerOf(places.dir)?.name : undefined;
   const named = join(root, `@${name}`);
   if (name === undefined || ownerOf(named)) return;
   const alias = new Places(named).socket(SUPERVISOR_SOCKET);

@@ -5,20 +5,21 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { attempt } from '../errors';
+import { SYSTEM } from '../platform';
 import { namesIn, privateDirectory, readJson, readText, writeWhole } from './files';
 import { shortName } from './ids';
 
 const OWNER_FILE = 'machine.json';
 /** Linux gives the namespace that holds the machine's own host name this number. */
 const OUTERMOST_NAMESPACE = 'uts:[4026531838]';
-const ON_MAC = process.platform === 'darwin';
+const ON_MAC = SYSTEM === 'macos';
 
 /** The ids are hashed, because a machine id is not for others to see. */
 const Machine = v.object({
   format: v.literal(1),
   /** Its present host name. */
   name: v.string(),
-  /** Names the installed system. Machines and containers made from one image may share it. */
+  /** Names the installed system. Machines and containers made from one image may share it. Empty if unknown. */
   system: v.string(),
   /** Names the running kernel, and the container within it. */
   boot: v.string(),
@@ -57,17 +58,19 @@ function ownCards(): string[] {
     .map(shortName);
 }
 
-function ownMachine(): Machine {
-  const known = { format: 1 as const, name: ownName(), cards: [] };
-  if (ON_MAC) {
-    const platform = output('/usr/sbin/ioreg', '-rd1', '-c', 'IOPlatformExpertDevice') ?? '';
-    // The hardware's id says it all, across boots too.
-    const system = shortName(/"IOPlatformUUID" = "(.*)"/.exec(platform)?.[1] ?? known.name);
-    return { ...known, system, boot: system, container: '' };
-  }
+function ownSystem(): string {
+  const id = ON_MAC
+    ? /"IOPlatformUUID" = "(.*)"/.exec(output('/usr/sbin/ioreg', '-rd1', '-c', 'IOPlatformExpertDevice') ?? '')?.[1]
+    : (readText('/etc/machine-id') || readText('/var/lib/dbus/machine-id'))?.trim();
+  return id ? shortName(id) : '';
+}
+
+function ownMachine(system: string): Machine {
+  const known = { format: 1 as const, name: ownName(), system, cards: [] };
+  // A Mac's id is its hardware's, and says it all.
+  if (ON_MAC) return { ...known, boot: system || shortName(known.name), container: '' };
   return {
     ...known,
-    system: shortName((readText('/etc/machine-id') || readText('/var/lib/dbus/machine-id'))?.trim() ?? ''),
     boot: shortName(readText('/proc/sys/kernel/random/boot_id') ?? known.name),
     // A namespace's number is used again, so the time at which its first process started goes with it.
     container: `${nameSpaceOf('self')} ${
@@ -78,8 +81,13 @@ function ownMachine(): Machine {
   };
 }
 
+/** A container may get its machine id only when some package is installed, and a sandbox may hide it. */
+function isSameSystem(a: Machine, b: Machine): boolean {
+  return a.system === b.system || !a.system || !b.system;
+}
+
 function isSameRun(a: Machine, b: Machine): boolean {
-  return a.system === b.system && a.boot === b.boot && a.container === b.container;
+  return isSameSystem(a, b) && a.boot === b.boot && a.container === b.container;
 }
 
 /**
@@ -93,7 +101,7 @@ export function chooseDirectory(
 ): string {
   const usual = `@${me.name}`;
   const ofThisSystem = (fits: (owner: Machine) => boolean): string | undefined =>
-    directories.find(({ owner }) => owner?.system === me.system && fits(owner))?.name;
+    directories.find(({ owner }) => owner && isSameSystem(owner, me) && fits(owner))?.name;
   const known =
     ofThisSystem((owner) => isSameRun(owner, me) && owner.name === me.name) ??
     ofThisSystem((owner) => isSameRun(owner, me)) ??
@@ -102,7 +110,7 @@ export function chooseDirectory(
   if (known) return known;
   const inUse = directories
     .flatMap(({ name, owner }) =>
-      !owner || (owner.system === me.system && owner.boot === me.boot) ? [{ name, ...running(name) }] : [],
+      !owner || (isSameSystem(owner, me) && owner.boot === me.boot) ? [{ name, ...running(name) }] : [],
     )
     .filter(({ sockets }) => sockets > 0)
     .sort((a, b) => Number(b.name === usual) - Number(a.name === usual));
@@ -140,11 +148,16 @@ export function machineNames(root: string): string[] {
 }
 
 /** Finds this machine's directory under `root`, and notes in it whose it is. */
-export function ownDirectory(root: string): string {
-  const me = ownMachine();
+export function ownDirectory(root: string, { renamed = false } = {}): string {
+  const system = ownSystem();
+  // Asking a Mac for its name takes another program, which every command would wait for.
+  const byHardware =
+    ON_MAC && system && !renamed && machineNames(root).find((name) => ownerOf(join(root, name))?.system === system);
+  if (byHardware) return join(root, byHardware);
+  const me = ownMachine(system);
   const usual = join(root, `@${me.name}`);
   const last = ownerOf(usual);
-  if (last && isSameRun(last, me) && last.name === me.name) return usual;
+  if (last && isSameRun(last, me) && last.name === me.name && last.system === system) return usual;
 
   me.cards = ownCards();
   let bound: string[] | undefined;
