@@ -1,7 +1,7 @@
 // What a session's output may not do to the user's terminal.
 import { clipboardUse } from '../../src/screen/effects';
 import { MAX_TITLE_DEPTH, takeSaved } from '../../src/screen/extras';
-import { leavesOpen, type Rule } from '../../src/screen/filter';
+import { csiInPlaceOf, leavesOpen, type Rule } from '../../src/screen/filter';
 import { questionIn } from '../../src/screen/queries';
 import { CANCEL, CSI } from '../../src/screen/sequences';
 import type { Sequence } from '../../src/screen/tokenizer';
@@ -11,6 +11,10 @@ export interface ClipboardPolicy {
   on: boolean;
   /** Decides, counts and logs one write. */
   admit(bytes: number): boolean;
+}
+
+function dataOf(body: string): string {
+  return body.slice(Math.max(body.lastIndexOf(';'), body.lastIndexOf(':')) + 1);
 }
 
 /** Lets the clipboard be written as far as the policy allows, and never be read. */
@@ -28,7 +32,8 @@ export function clipboardGuard(policy: ClipboardPolicy): Rule {
     if (kind === 'dcs' && !policy.on && leavesOpen(sequence)) return undefined;
     const use = clipboardUse(sequence);
     if (use === undefined) return sequence;
-    if (use === 'write') writing = policy.admit(Math.floor((body.replace(/^.*[;:]|=+$/g, '').length * 3) / 4));
+    if (use === 'write')
+      writing = policy.admit(body.startsWith('5522') ? 0 : Buffer.byteLength(dataOf(body), 'base64'));
     return use !== 'other' && writing ? sequence : undefined;
   };
 }
@@ -56,7 +61,10 @@ export class TitleStack {
       this.refused += saves ? 1 : -1;
       return undefined;
     }
-    return (saves ? this.saved.push({ which }) : takeSaved(this.saved, which)) ? sequence : undefined;
+    if (saves) this.saved.push({ which });
+    const restored = saves ? { which } : takeSaved(this.saved, which);
+    // Some terminals keep a stack for each kind of title, so no more and no less is restored than was saved.
+    return restored && (restored.which === which ? sequence : csiInPlaceOf(sequence, `23;${restored.which}t`));
   };
 
   /** Takes back all that the session has saved. */

@@ -60,6 +60,14 @@ function correctErasing(core: Core): void {
     const count = Math.min(param(params), scrollBottom - scrollTop + 1);
     for (let done = 0; done < count; done++) size.scroll(handler._eraseAttrData());
   });
+  // The test pattern has no colours, and ends the scroll region.
+  replace(core, 'screenAlignmentPattern', (params, original) => {
+    const { fg, bg } = handler._curAttrData;
+    Object.assign(buffers.active, { scrollTop: 0, scrollBottom: size.rows - 1 });
+    Object.assign(handler._curAttrData, { fg: 0, bg: 0 });
+    original(params);
+    Object.assign(handler._curAttrData, { fg, bg });
+  });
   // New rows take the background colour.
   after(core, 'scrollDown', (params) => {
     const { scrollTop, scrollBottom } = buffers.active;

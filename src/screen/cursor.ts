@@ -60,7 +60,7 @@ export class Cursor {
     coreService.decPrivateModes.origin = origin;
     this.modes.set('?6', origin);
     Object.assign(buffers.active, { x, y });
-    handler._restrictCursor();
+    handler._restrictCursor(this.core._bufferService.cols);
   }
 
   private keepTabStops(): void {

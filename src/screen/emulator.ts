@@ -133,7 +133,10 @@ export class Emulator {
       replace(core, action, (params, original) => {
         for (const number of numbersIn(params)) {
           modes.set(prefix + number, on);
+          const { scrollTop, scrollBottom } = this.page;
           if (!(prefix && this.changeMode(number, on))) original(paramsOf(number));
+          // A terminal has one scroll region for both screens.
+          Object.assign(this.page, { scrollTop, scrollBottom });
         }
       });
     }
@@ -167,7 +170,7 @@ export class Emulator {
     }
     const switches = [47, 1047, 1049].includes(number);
     if (switches && on !== this.onAlternateScreen) this.inexact = false;
-    return switches && on && this.onAlternateScreen;
+    return switches && on === this.onAlternateScreen && (on || !this.page.saved);
   }
 
   /** A fault in the emulator costs the picture, never the session. */
@@ -202,7 +205,8 @@ export class Emulator {
   }
 
   /** Whether scrolling is confined to a part of the screen. */
-  hasScrollRegion(page = this.page): boolean {
+  hasScrollRegion(): boolean {
+    const { page } = this;
     return page.scrollTop > 0 || page.scrollBottom < this.rows - 1 || this.margins.narrow;
   }
 

@@ -1,8 +1,12 @@
-import { ST } from './sequences';
+import { CSI, ST } from './sequences';
 import { halfCharacterLength, type Sequence, type Token } from './tokenizer';
 
 /** Returns the sequence, another in its place, or nothing to drop it. */
 export type Rule = (sequence: Sequence) => Sequence | undefined;
+
+export function csiInPlaceOf({ start }: Sequence, body: string): Sequence {
+  return { kind: 'csi', bytes: CSI + body, start, end: start + CSI.length + body.length, body, ending: 'complete' };
+}
 
 /** Whether some terminal may take what follows this token as the rest of it. */
 export function leavesOpen(token: Token): boolean {

@@ -1,4 +1,5 @@
 // The one table of terminal modes. It serves painting, leaving, DECRQM and the filter of `tail`.
+import { csiInPlaceOf } from './filter';
 import { CSI, ESC } from './sequences';
 import type { Sequence } from './tokenizer';
 
@@ -83,9 +84,7 @@ export function withoutInputModes(sequence: Sequence): Sequence | undefined {
   const kept = change?.on ? change.names.filter((name) => !MODES.get(name)?.input) : undefined;
   if (!kept || kept.length === change?.names.length) return sequence;
   const body = `${kept.map((name, index) => (index > 0 ? name.replace('?', '') : name)).join(';')}h`;
-  return kept.length === 0
-    ? undefined
-    : { ...sequence, body, bytes: CSI + body, end: sequence.start + 2 + body.length };
+  return kept.length === 0 ? undefined : csiInPlaceOf(sequence, body);
 }
 
 /** The modes of one terminal. */

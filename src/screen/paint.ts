@@ -140,10 +140,10 @@ export function leave(emulator: Emulator): string {
   const { page, normalPage, onAlternateScreen, extras, modes, cursor, cols } = emulator;
   const saved = onAlternateScreen ? normalPage.saved : undefined;
   const y = onAlternateScreen ? (saved?.y ?? 0) : page.y;
-  const confined =
-    emulator.hasScrollRegion() || emulator.hasScrollRegion(normalPage) || modes.has('?6') || saved?.origin;
+  const confined = emulator.hasScrollRegion() || modes.has('?6') || saved?.origin;
   return [
     onAlternateScreen ? resetKeyboard(extras.keyboard.alternate) : '',
+    // Some terminals have a region for each screen.
     onAlternateScreen && confined ? `${CSI}r` : '',
     onAlternateScreen ? setMode('?1049', false) : '',
     resetKeyboard(extras.keyboard.normal),

@@ -75,8 +75,9 @@ export function setLink(canvas: Canvas, id: number): string {
  */
 function drawDoubtful(text: string, x: number, width: number, cols: number): string {
   const blanks = x === 0 || width > 1 ? ' '.repeat(width) + toColumn(x) : '';
-  // No terminal gives a code point more than two cells.
-  const drawn = x + 2 * text.length > cols ? `${CSI}?7l${text}${CSI}?7h` : text;
+  // No terminal gives a code point more than two cells. Without wrapping, some put a letter's marks on the cell before.
+  const mayOverflow = x + 2 * text.length > cols && (text.length === 1 || /[\ud800-\udfff]|\ufe0f/.test(text));
+  const drawn = mayOverflow ? `${CSI}?7l${text}${CSI}?7h` : text;
   return blanks + drawn + (x + width < cols ? toColumn(x + width) : '');
 }
 

@@ -154,8 +154,8 @@ export class Tokenizer {
 
   private sequenceOf({ state, start, bytes, bodyAt }: Open, ending: Ending, end: number, last: number): Sequence {
     const body = isString(state)
-      ? bytes.slice(bodyAt, end - start - last).replace(/[\x00-\x1f\x7f]/g, '')
-      : bytes.slice(bodyAt).replace(/[^ -~]/g, '');
+      ? bytes.slice(bodyAt, end - start - last).replace(/[\x00-\x1f\x7f]+/g, '')
+      : bytes.slice(bodyAt).replace(/[^ -~]+/g, '');
     return { kind: state.kind, bytes, start, end, body, ending };
   }
 

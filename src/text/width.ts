@@ -57,14 +57,13 @@ export function extendCluster(code: number, before: Cluster): Cluster {
   return continues ? joined(Kind.picture, 2) : own;
 }
 
-/** Whether terminals disagree about the width of a cell's text: emoji, symbols, clusters and the newer scripts. */
+/** The scripts of South Asia, and symbols and emoji but for lines, blocks and Braille. */
+const DOUBTFUL =
+  /[\xad\u0900-\u0dff\u1000-\u1dff\u2190-\u24ff\u25a0-\u27ff\u2900-\u2fff\u3200-\u33ff\u4dc0-\u4dff\ud800-\uf8ff]|\ufe0f|\u200d/;
+
+/** Whether terminals disagree about the width of a cell's text. */
 export function isDoubtful(text: string): boolean {
-  if (text.length > 1) return true;
-  const code = text.charCodeAt(0);
-  const linesAndBlocks = code >= 0x2500 && code < 0x25a0;
-  const hanAndKana = (code >= 0x3000 && code < 0x3100) || (code >= 0x4e00 && code < 0xa000);
-  const hangul = code >= 0xac00 && code < 0xd7a4;
-  return code === 0xad || (code >= 0x600 && !linesAndBlocks && !hanAndKana && !hangul);
+  return (text.length > 1 || text > '~') && DOUBTFUL.test(text);
 }
 
 /** Splits printable text into what a terminal puts into one cell, or into two. */

@@ -1,3 +1,4 @@
+import { Terminal } from '@xterm/headless';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Display } from '../../local/client/display';
@@ -7,6 +8,7 @@ import { captureLines } from '../../src/screen/capture';
 import { Emulator } from '../../src/screen/emulator';
 import { leave, paint } from '../../src/screen/paint';
 import { Screen } from '../../src/screen/screen';
+import { widthOf } from '../../src/text/width';
 import { cutAt } from '../lab/wires';
 
 const SIZE = { cols: 12, rows: 6 };
@@ -192,4 +194,134 @@ test('the ring holds exactly the newest bytes', () => {
       expect([ring.end, ring.slice(ring.start, ring.end)]).toEqual([all.length, all.subarray(-capacity)]);
     }),
   );
+});
+
+function sized(cols, rows, text, history = 1000) {
+  const screen = new Screen({ cols, rows }, history);
+  screen.write(Buffer.from(text));
+  return screen.emulator;
+}
+
+test.each([
+  ['38:2:235:219:178', '38;2;235;219;178'],
+  ['48:2::1:2:3;1', '1;48;2;1;2;3'],
+  ['48:2:0:1:2:3', '48;2;1;2;3'],
+  ['4:3;58:2:1:2:3;38:5:9', '4:3;58;2;1;2;3;38;5;9'],
+  ['6', '5'],
+])('the pen %s is painted as %s', (sent, painted) => {
+  expect(captureLines(emulatorAfter(`\x1b[${sent}mx`), true)).toEqual([`\x1b[0;${painted}mx\x1b[0m`]);
+});
+
+test.each([
+  ['👩‍💻', 2],
+  ['👨‍👩‍👧‍👦', 2],
+  ['👍🏽', 2],
+  ['🇳🇴🇸🇪', 4],
+  ['❤️', 2],
+  ['❤', 1],
+  ['1️⃣', 2],
+  ['🫠🫩', 4],
+  ['🏳️‍🌈', 2],
+  ['e\u0301\u0323', 1],
+  ['\u1112\u1161\u11ab', 2],
+  ['a\u200db', 2],
+])('%s takes %i cells, in the model and in a table', (text, cells) => {
+  expect([emulatorAfter(text).page.x, widthOf(text), captureLines(emulatorAfter(text))]).toEqual([
+    cells,
+    cells,
+    [text],
+  ]);
+});
+
+test('a mark joins its letter across a change of colour, and a cell holds only so many', () => {
+  expect(emulatorAfter('e\x1b[31m\u0301').page.x).toBe(1);
+  expect(captureLines(emulatorAfter(`e${'\u0301'.repeat(10_000)}`))[0].length).toBe(64);
+});
+
+test('a painting keeps rows and columns in a terminal that has other widths', () => {
+  const rows = ['|👩‍💻 code   |', '|❤️ 🫠 love|', '1234567890👩‍💻', '👍🏽 wraps on', '1234567890🫠', 'end'];
+  const original = emulatorAfter(`${rows.slice(0, 3).join('\r\n')}${rows[3]}\r\n${rows[4]}${rows[5]}`);
+  // With its built-in tables, xterm.js has every emoji narrow and joins none.
+  const terminal = new Terminal({ ...SIZE, allowProposedApi: true });
+  terminal._core._inputHandler.parse(Buffer.from(paint(original, 'history')));
+  const { active } = terminal.buffer;
+  const letters = (cellAt) =>
+    Array.from({ length: SIZE.rows }, (_, y) =>
+      Array.from({ length: SIZE.cols }, (_, x) => /^[!-~]$/.exec(cellAt(x, y))?.[0] ?? ' ').join(''),
+    );
+  expect([active.baseY, letters((x, y) => active.getLine(y).getCell(x).getChars())]).toEqual([
+    0,
+    letters((x, y) => original.page.lines.get(y).getString(x)),
+  ]);
+});
+
+test("any change of size keeps all text, the cursor's line too, and the cursor after it", () => {
+  const size = fc.record({ cols: fc.integer({ min: 2, max: 30 }), rows: fc.integer({ min: 1, max: 8 }) });
+  const text = output(['word', 'a longer stretch', '漢字', '👩‍💻', 'e\u0301', '\x1b[31m', '\r\n'], 25);
+  fc.assert(
+    fc.property(text, fc.array(size, { maxLength: 4 }), fc.boolean(), (bytes, sizes, underAlternate) => {
+      const emulator = sized(12, 6, `${bytes}? ${underAlternate ? '\x1b[?1049h' : ''}`);
+      for (const next of sizes) emulator.resize(next);
+      emulator.feed(Buffer.from(underAlternate ? '\x1b[?1049ly' : 'y'));
+      expect(captureLines(emulator)).toEqual(`${bytes}? y`.replaceAll('\x1b[31m', '').split('\r\n'));
+    }),
+    { numRuns: 300 },
+  );
+});
+
+test.each([
+  ['a line feed', '\x1b[3;2H\n', ['aghid', 'fkllj', 'k   m']],
+  ['a reverse index', '\x1b[1;2H\x1bM', ['a   d', 'fbccj', 'kghim']],
+  ['deleted lines', '\x1b[2;3H\x1b[M', ['abccd', 'fkllj', 'k   m']],
+  ['inserted characters', '\x1b[1;2H\x1b[2@', ['a  bd', 'fghij', 'kkllm']],
+  ['wrapping text', '\x1b[2;3H12345\r6', ['abccd', 'fg12j', 'k645m']],
+  ['origin mode', '\x1b[?6h\x1b[2;2H1\x1b[9C2', ['abccd', 'fg12j', 'kkllm']],
+  ['nothing, once they are off', '\x1b[?69l\x1b[1;1H\x1b[M', ['fghij', 'kkllm']],
+  ['no rectangle', '\x1b[1;1;2;2;1;2;4$v\x1b[42;1;1;1;2$x\x1b[3;1;3;2$z', ['**ccd', 'fghab', '  lfg']],
+])('left and right margins confine %s', (_, sent, rows) => {
+  expect(captureLines(sized(5, 3, `abccd\r\nfghij\r\nkkllm\x1b[?69h\x1b[2;4s${sent}`))).toEqual(rows);
+});
+
+test("a shell's marks stay with their text through history, the archive and a resize, and are no part of a capture", () => {
+  const mark = (body) => `\x1b]133;${body}\x1b\\`;
+  const command = `${mark('A')}$ ${mark('B')}a command\r\n${mark('C')}output\r\n${mark('D;0')}`;
+  const emulator = sized(20, 6, `\x1b]7;file://host/src\x07${command.repeat(400)}${mark('A')}$ `, 2000);
+  emulator.resize({ cols: 7, rows: 6 });
+  const painting = paint(emulator, 'history').replaceAll('\x1b[K', '');
+  expect(painting).toContain(`${command.repeat(400)}${mark('A')}$ `);
+  expect(painting).toContain('\x1b]7;file://host/src\x1b\\');
+  expect(captureLines(emulator, true).join('\n')).toBe(`${'$ a command\noutput\n'.repeat(400)}$ `);
+  emulator.feed(Buffer.from('\x1b[2J\x1b[3J'));
+  expect(paint(emulator, 'history')).not.toContain(']133');
+});
+
+test("the user's title comes back, whatever the session saves and restores", () => {
+  const steps = output([...csi('22t', '22;0;0t', '22;2t', '22;1t', '23t', '23;2t', '23;1t'), '\x1b]0;remote\x07'], 30);
+  fc.assert(
+    fc.property(steps, fc.boolean(), (bytes, painted) => {
+      const terminal = new Terminal({ allowProposedApi: true, windowOptions: { pushTitle: true, popTitle: true } });
+      const put = (data) => terminal._core._inputHandler.parse(Buffer.from(data));
+      put('\x1b]0;mine\x07');
+      const display = new Display(put, SIZE);
+      display.write(painted ? Buffer.from(paint(emulatorAfter(bytes), 'screen')) : bytes);
+      display.close();
+      expect(terminal._core._inputHandler._windowTitle).toBe('mine');
+    }),
+  );
+});
+
+test.each([
+  ['a clipboard', `\x1b]52;c;${'A'.repeat(100_000)}\x07`],
+  ['an image', `\x1bPq${'~'.repeat(100_000)}\x1b\\`],
+  ['an image wrapped for tmux', `\x1bPtmux;\x1b\x1b_Ga=T;${'A'.repeat(100_000)}\x1b\x1b\\\x1b\\`],
+])('a layer drawn in the middle of %s does not cut it', (_, sequence) => {
+  let written = '';
+  const display = new Display((data) => {
+    written += data;
+  }, SIZE);
+  display.write(Buffer.from(sequence.slice(0, 50_000)));
+  display.setLayers({ notices: new Overlay(['outage']) });
+  expect(written).toContain('outage');
+  display.write(Buffer.from(sequence.slice(50_000)));
+  expect(written.includes(sequence)).toBe(true);
 });
