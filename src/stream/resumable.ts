@@ -33,6 +33,8 @@ export class ResumableStream extends Duplex {
   private writing: { bytes: number; done: () => void } | undefined;
   private peerLimit = RECEIVE_BYTES;
   private pingAt: number | undefined;
+  /** The first acknowledgement on a wire tells what earlier ones brought, and nothing about this one. */
+  private greeted = false;
   /** Bytes written after the peer had left. */
   private discarded = 0;
   private received = 0;
@@ -92,6 +94,7 @@ export class ResumableStream extends Duplex {
     this.window = new SendWindow();
     this.unsent.prepend(this.unacked);
     this.timings = [];
+    this.greeted = false;
     this.heardAt = now();
     this.owedSince = undefined;
     this.pingAt = undefined;
@@ -202,9 +205,11 @@ export class ResumableStream extends Duplex {
 
     const pending = this.timings.findIndex(({ end }) => end > offset);
     const sentAt = this.timings.splice(0, pending < 0 ? this.timings.length : pending).at(-1)?.at;
-    const askedAt = sentAt === undefined ? this.pingAt : Math.min(this.heardAt, sentAt + delayMs);
+    const askedAt = sentAt === undefined ? this.pingAt : sentAt + delayMs;
+    const ms = askedAt !== undefined && askedAt < this.heardAt ? this.heardAt - askedAt : undefined;
     this.pingAt = undefined;
-    this.window.acknowledged(this.heardAt, bytes, askedAt === undefined ? undefined : this.heardAt - askedAt);
+    if (this.greeted) this.window.acknowledged(this.heardAt, bytes, ms);
+    this.greeted = true;
     this.transmit();
     this.emit('progress');
   }

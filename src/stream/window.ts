@@ -5,38 +5,58 @@ export const MAX_WINDOW_BYTES = 8 * 1024 * 1024;
 /** The queue that a sender may build. Less leaves the link idle whenever a process is scheduled late. */
 const MIN_QUEUE_MS = 10;
 const QUEUE_SHARE = 0.15;
-/** The empty link's round trip is measured again this often, because routes change. */
+/** A full link is drained this often, because a route that has become shorter shows in no other way. */
 const BASE_LIFE_MS = 10_000;
-const RESTART_ROUNDS = 6;
+const RESTART_ROUNDS = 4;
 const DRAIN_STEPS = 3;
+const UNKNOWN = Number.POSITIVE_INFINITY;
+
+/** A few rounds with a window that builds no queue, so that the base shows. */
+interface Drain {
+  rounds: number;
+  size: number;
+  /** The base before it. */
+  baseMs: number;
+}
 
 /**
  * How many unacknowledged bytes a sender may have: enough to fill the link and a short queue, so that
- * bulk data never stands far ahead of a keystroke. It is judged once per round trip, by delay.
+ * bulk data never stands far ahead of a keystroke. It is judged once per round trip, by the delay above
+ * the base, which is the round trip of the empty link. A base that is too low would hold the window shut,
+ * so it takes two samples to lower it, and it is measured anew when shrinking does not bring the delay down.
  */
 export class SendWindow {
   private size = FIRST_BYTES;
   private smoothedMs: number | undefined;
-  private baseMs = Number.POSITIVE_INFINITY;
+  private lastSampleMs = UNKNOWN;
+  private baseMs = UNKNOWN;
   private baseAt = 0;
   private starting = true;
   private emptyRounds = 0;
-  /** Rounds left of sending with a window that builds no queue, so that the base shows. */
-  private drainRounds = 0;
-  private drainedSize = 0;
+  private drain: Drain | undefined;
+  /** The latest rounds in a row with too much delay, and the size before the first of them. */
+  private late: { delaysMs: number[]; size: number } | undefined;
+  private rounds = 0;
   private roundAt: number | undefined;
   private roundBytes = 0;
-  private roundMinMs = Number.POSITIVE_INFINITY;
+  private roundMinMs = UNKNOWN;
+  private lastRoundMinMs = UNKNOWN;
   private roundLimited = false;
+  private lastRoundLimited = false;
 
   get bytes(): number {
+    const { size, drain } = this;
     // The window opens again in steps, because all at once would be a burst.
-    const drained = Math.min(1, this.drainRounds / DRAIN_STEPS);
-    return Math.floor(Math.max(MIN_BYTES, this.size + (this.drainedSize - this.size) * drained));
+    const open = drain ? size + (drain.size - size) * Math.min(1, drain.rounds / DRAIN_STEPS) : size;
+    return Math.floor(Math.max(MIN_BYTES, open));
   }
 
   get roundTripMs(): number | undefined {
     return this.smoothedMs;
+  }
+
+  get baseRoundTripMs(): number | undefined {
+    return this.baseMs === UNKNOWN ? undefined : this.baseMs;
   }
 
   /** The sender had more than the window let through. Only then does a round say anything about the link. */
@@ -46,6 +66,8 @@ export class SendWindow {
 
   acknowledged(now: number, bytes: number, roundTripMs?: number): void {
     if (roundTripMs !== undefined) this.sample(now, roundTripMs);
+    const wanted = this.roundLimited || this.lastRoundLimited;
+    if (this.starting && wanted && !this.drain && this.lastSampleMs <= this.baseMs + this.queueMs) this.grow(bytes);
     if (this.roundAt === undefined) {
       this.roundAt = now;
       return;
@@ -53,50 +75,97 @@ export class SendWindow {
     this.roundBytes += bytes;
     const elapsedMs = now - this.roundAt;
     if (elapsedMs < Math.max(this.roundMinMs, MIN_QUEUE_MS)) return;
-    if (this.roundLimited || this.drainRounds > 0) this.judge(now, this.roundBytes / elapsedMs);
+    this.lowerBase(now, Math.max(this.roundMinMs, this.lastRoundMinMs));
+    if (this.drain) this.continueDrain(now, this.drain);
+    else if (this.roundLimited) this.judge(now, this.roundBytes / elapsedMs);
+    else this.late = undefined;
+    this.rounds++;
     this.roundAt = now;
     this.roundBytes = 0;
-    this.roundMinMs = Number.POSITIVE_INFINITY;
+    this.lastRoundMinMs = this.roundMinMs;
+    this.roundMinMs = UNKNOWN;
+    this.lastRoundLimited = this.roundLimited;
     this.roundLimited = false;
+  }
+
+  private get queueMs(): number {
+    return Math.max(MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE);
+  }
+
+  private grow(bytes: number): void {
+    this.size = Math.min(MAX_WINDOW_BYTES, Math.max(MIN_BYTES, this.size + bytes));
   }
 
   private sample(now: number, ms: number): void {
     this.smoothedMs = this.smoothedMs === undefined ? ms : this.smoothedMs + (ms - this.smoothedMs) / 8;
-    this.roundMinMs = Math.min(this.roundMinMs, ms);
+    const confirmedMs = Math.max(ms, this.lastSampleMs);
+    this.lastSampleMs = ms;
+    this.roundMinMs = Math.min(this.roundMinMs, confirmedMs);
+    // Otherwise it takes two whole rounds, so that the luckiest moment of a jittery link does not become the measure.
+    if (this.rounds === 0 || this.drain) this.lowerBase(now, confirmedMs);
+  }
+
+  private lowerBase(now: number, ms: number): void {
     if (ms <= this.baseMs + 1) this.baseAt = now;
     this.baseMs = Math.min(this.baseMs, ms);
   }
 
   private judge(now: number, bytesPerMs: number): void {
-    if (this.drainRounds > 0) {
-      this.drainRounds--;
-      return;
-    }
     // Frames take time to cross even an empty link, and that is no queue.
-    const allowedMs = Math.max(MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE) + MIN_BYTES / Math.max(1, bytesPerMs);
-    if (now - this.baseAt > BASE_LIFE_MS) {
-      this.drainedSize = (0.95 * this.size * this.baseMs) / (this.baseMs + allowedMs);
-      this.baseMs = this.roundMinMs;
-      this.baseAt = now;
-      this.drainRounds = DRAIN_STEPS + 1;
-      return;
-    }
+    const allowedMs = this.queueMs + MIN_BYTES / Math.max(1, bytesPerMs);
+    const targetMs = this.baseMs + allowedMs;
     const queueMs = this.roundMinMs - this.baseMs;
-    const fitting = bytesPerMs * (this.baseMs + allowedMs);
-    if (this.starting && queueMs < allowedMs) {
-      this.size = Math.max(this.size * 1.1, Math.min(this.size * 2, fitting * 1.8));
+    if (queueMs <= allowedMs) this.late = undefined;
+    else
+      this.late = {
+        size: this.size,
+        ...this.late,
+        delaysMs: [...(this.late?.delaysMs.slice(-2) ?? []), this.roundMinMs],
+      };
+
+    if (this.late && this.shrinksInVain(this.late.size, this.late.delaysMs)) {
+      // Deep and long enough for other streams on this link to see the base too, or each would outbid the rest.
+      this.drain = { rounds: DRAIN_STEPS + 1, size: this.size / 4, baseMs: this.baseMs };
+      this.baseMs = this.roundMinMs;
+    } else if (now - this.baseAt > BASE_LIFE_MS && !this.late) {
+      this.drain = { rounds: DRAIN_STEPS + 1, size: (0.9 * this.size * this.baseMs) / targetMs, baseMs: this.baseMs };
+    } else if (this.starting && queueMs < allowedMs) {
+      this.grow(this.size / 10);
     } else if (this.starting) {
-      this.size = Math.min(this.size, fitting);
+      this.size = Math.max(MIN_BYTES, this.size / 2, Math.min(this.size, bytesPerMs * targetMs));
       this.starting = false;
       this.emptyRounds = 0;
     } else {
-      // Only a part of the way, because a change shows in the delay a round later.
-      const error = Math.min(1.5, (this.baseMs + allowedMs) / this.roundMinMs) - 1;
-      this.size *= 1 + error / (error > 0 ? 3 : 2);
+      // Only a part of the way, because a change shows in the delay a round later. One late round may be a hiccup.
+      const error = Math.max(
+        this.late?.delaysMs.length === 1 ? -0.2 : -1,
+        Math.min(0.5, targetMs / this.roundMinMs - 1),
+      );
+      this.grow((this.size * error) / (error > 0 ? 3 : 2));
       // A window that finds no queue for several rounds is far too small, as after a pause in the receiver.
       this.emptyRounds = queueMs < allowedMs / 4 ? this.emptyRounds + 1 : 0;
       this.starting = this.emptyRounds >= RESTART_ROUNDS;
     }
-    this.size = Math.min(MAX_WINDOW_BYTES, Math.max(MIN_BYTES, this.size));
+  }
+
+  /** Our own queue would have gone down with the window. This delay is the route's, or someone else's queue. */
+  private shrinksInVain(sizeBefore: number, [first = 0, , third]: number[]): boolean {
+    return (
+      third !== undefined && Math.abs(third / first - 1) < 0.1 && this.size <= Math.max(MIN_BYTES, sizeBefore * 0.85)
+    );
+  }
+
+  private continueDrain(now: number, drain: Drain): void {
+    if (--drain.rounds > 0) return;
+    const change = this.baseMs / drain.baseMs;
+    if (this.late && change > 1 + QUEUE_SHARE) {
+      this.size = this.late.size;
+      this.starting = change > 1.5;
+    }
+    this.baseAt = now;
+    // A base that fell as far as the window did may have further to fall.
+    const deeper = change < 0.93 && !this.late;
+    this.drain = deeper ? { rounds: DRAIN_STEPS, size: drain.size / 2, baseMs: this.baseMs } : undefined;
+    this.late = undefined;
   }
 }

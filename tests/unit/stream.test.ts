@@ -7,7 +7,7 @@ import { backoffMs } from '../../src/clock';
 import { Acceptor } from '../../src/stream/acceptor';
 import { Mux } from '../../src/stream/mux';
 import { ResumableStream } from '../../src/stream/resumable';
-import { MAX_WINDOW_BYTES, SendWindow } from '../../src/stream/window';
+import { MAX_WINDOW_BYTES } from '../../src/stream/window';
 import { encodeFrame, numbersFrame } from '../../src/wire/frames';
 import { until } from '../lab/until';
 import { collect, turns, wirePair } from '../lab/wires';
@@ -69,6 +69,21 @@ describe('the resumable stream', () => {
     expect(await writer.flushed()).toBe(false);
   });
 
+  test('takes no round trip from the first acknowledgement on a wire, which answers an earlier one', async () => {
+    const [wire, peer] = wirePair();
+    const stream = new ResumableStream();
+    stream.write('sent before');
+    stream.attach(wire);
+    peer.write(Buffer.concat([numbersFrame(0x20, 0), numbersFrame(0x22, 11, 99, 0)]));
+    await stream.flushed();
+    expect(stream.roundTripMs).toBeUndefined();
+    stream.write('new');
+    peer.write(numbersFrame(0x22, 14, 99, 0));
+    await stream.flushed();
+    expect(stream.roundTripMs).toBeGreaterThan(0);
+    stream.destroy();
+  });
+
   test('has its golden bytes', async () => {
     const [wire, peer] = wirePair();
     const sent = collect(peer);
@@ -112,40 +127,6 @@ describe('the resumable stream', () => {
     expect(() => take('first', true)).toThrow('no longer has');
     made[1].destroy();
   });
-});
-
-/** A sender that always has data, behind a bottleneck. Gives the share of the link used and the worst queue at the end. */
-function simulate(bitsPerSecond, roundTripMs) {
-  const window = new SendWindow();
-  const bytesPerMs = bitsPerSecond / 8000;
-  const flying = [];
-  const late = { bytes: 0, queueMs: 0 };
-  for (let now = 0, freeAt = 0, inFlight = 0; now < 30_000; now++) {
-    while (flying[0]?.ackAt <= now) {
-      const { sentAt } = flying.shift();
-      inFlight -= 4096;
-      if (now >= 5000)
-        Object.assign(late, { bytes: late.bytes + 4096, queueMs: Math.max(late.queueMs, now - sentAt - roundTripMs) });
-      window.acknowledged(now, 4096, now - sentAt);
-    }
-    for (; inFlight < window.bytes; inFlight += 4096) {
-      freeAt = Math.max(freeAt, now) + 4096 / bytesPerMs;
-      flying.push({ sentAt: now, ackAt: freeAt + roundTripMs });
-    }
-    window.limited();
-  }
-  return { used: late.bytes / (25_000 * bytesPerMs), queueMs: late.queueMs };
-}
-
-test.each([
-  [10e6, 80],
-  [100e6, 150],
-  [2e6, 300],
-  [200e6, 5],
-])('the window fills a link of %i bit/s and %i ms and keeps its queue short', (rate, roundTripMs) => {
-  const { used, queueMs } = simulate(rate, roundTripMs);
-  expect(used).toBeGreaterThan(0.93);
-  expect(queueMs).toBeLessThan(Math.max(25, roundTripMs / 2));
 });
 
 describe('the mux', () => {

@@ -1,0 +1,115 @@
+import { expect, test } from 'vitest';
+import { SendWindow } from '../../src/stream/window';
+import { seededRandom } from '../lab/until';
+
+const FRAME_BYTES = 4096;
+
+/**
+ * Senders that always have data, behind one bottleneck, on a simulated clock. `linkAt(ms)` gives the link of the
+ * moment. As under TCP, a frame that is lost or jittered holds up those behind it. `lie(n)` may replace the n-th
+ * sample. Measured from `from` to `to`: the share of the link used, by all and by each, and the queue.
+ */
+function simulate(linkAt, { from = 5000, to = 30_000, lie = () => undefined, starts = [0] } = {}) {
+  const random = seededRandom(1);
+  const senders = starts.map((startAt) => ({ startAt, window: new SendWindow(), flying: [], samples: 0, bytes: 0 }));
+  const queues = [];
+  let [freeAt, capacity] = [0, 0];
+  for (let now = 0; now < to; now++) {
+    const { bitsPerSecond, roundTripMs, jitterMs = 0, loss = 0, stalledUntil = 0 } = linkAt(now);
+    if (now >= from) {
+      capacity += bitsPerSecond / 8000;
+      queues.push(Math.max(0, freeAt - now));
+    }
+    for (const sender of senders.filter(({ startAt }) => startAt <= now)) {
+      const { window, flying } = sender;
+      while (flying[0]?.ackAt <= now && now >= stalledUntil) {
+        const { sentAt } = flying.shift();
+        if (now >= from) sender.bytes += FRAME_BYTES;
+        window.acknowledged(now, FRAME_BYTES, lie(sender.samples++) ?? now - sentAt);
+      }
+      while (flying.length * FRAME_BYTES < window.bytes) {
+        freeAt = Math.max(freeAt, now) + (FRAME_BYTES * 8000) / bitsPerSecond;
+        const ackAt = freeAt + roundTripMs * (random() < loss ? 2 : 1) + random() * jitterMs;
+        flying.push({ sentAt: now, ackAt });
+      }
+      window.limited();
+    }
+  }
+  const shares = senders.map(({ bytes }) => bytes / capacity);
+  queues.sort((a, b) => a - b);
+  return {
+    shares,
+    used: shares.reduce((a, b) => a + b),
+    usualQueueMs: queues[queues.length >> 1],
+    queueMs: queues.at(-1),
+  };
+}
+
+const link = (megabits, roundTripMs, more) => ({ bitsPerSecond: megabits * 1e6, roundTripMs, ...more });
+const SLOW = link(10, 80);
+const LINKS = [
+  [10, 80],
+  [100, 150],
+  [2, 300],
+  [200, 5],
+];
+
+test.each(LINKS)('the window fills a link of %i Mbit/s and %i ms and keeps its queue short', (rate, roundTripMs) => {
+  const { used, queueMs } = simulate(() => link(rate, roundTripMs));
+  expect(used).toBeGreaterThan(0.93);
+  expect(queueMs).toBeLessThan(Math.max(25, roundTripMs / 2));
+});
+
+test.each(LINKS)('a link of %i Mbit/s and %i ms is full from a second after the start', (rate, roundTripMs) => {
+  expect(simulate(() => link(rate, roundTripMs), { from: 1000, to: 4000 }).used).toBeGreaterThan(0.9);
+});
+
+test.each([0, 1, 2, 9, 300, 1500])('sample %i may be anything', (which) => {
+  for (const ms of [0, 30, 60, 5000]) {
+    const lie = (index) => (index === which ? ms : undefined);
+    const { used, usualQueueMs } = simulate(() => SLOW, { from: 1000, to: 8000, lie });
+    expect(used, `${ms} ms`).toBeGreaterThan(0.95);
+    expect(usualQueueMs, `${ms} ms`).toBeLessThan(30);
+  }
+});
+
+test.each([0, 30, 60])('a whole run of false samples of %i ms is soon forgotten', (ms) => {
+  const lie = (index) => (index < 30 ? ms : undefined);
+  expect(simulate(() => SLOW, { from: 1000, to: 8000, lie }).used).toBeGreaterThan(0.85);
+});
+
+test.each([
+  ['a longer route', link(10, 20), link(10, 150)],
+  ['a slightly longer route', SLOW, link(10, 110)],
+  ['a route from next door to far away', link(100, 2), SLOW],
+  ['a shorter route', link(10, 200), link(10, 40)],
+  ['a faster link', link(2, 80), link(40, 80)],
+  ['a slower link', link(40, 80), link(4, 80)],
+  ['a stall', SLOW, { ...SLOW, stalledUntil: 5500 }],
+])('after %s the link is soon full again, and in the end the queue is short', (_, before, after) => {
+  const linkAt = (now) => (now < 4000 ? before : after);
+  expect(simulate(linkAt, { from: 6500, to: 10_000 }).used).toBeGreaterThan(0.9);
+  expect(simulate(linkAt, { from: 30_000, to: 40_000 }).usualQueueMs).toBeLessThan(50);
+});
+
+test.each([
+  [{ jitterMs: 10 }, 0.95],
+  [{ jitterMs: 40 }, 0.85],
+  [{ jitterMs: 100 }, 0.75],
+  [{ loss: 0.003 }, 0.85],
+  [{ loss: 0.02, jitterMs: 20 }, 0.7],
+])('with %o the window stays open and the queue short', (trouble, share) => {
+  const { used, usualQueueMs } = simulate(() => ({ ...SLOW, ...trouble }), { from: 2000, to: 60_000 });
+  expect(used).toBeGreaterThan(share);
+  expect(usualQueueMs).toBeLessThan(80);
+});
+
+test.each([[[0, 3000]], [[0, 0, 2000, 7000]]])(
+  'streams that start at %j share a link without outbidding each other',
+  (starts) => {
+    const { used, shares, usualQueueMs } = simulate(() => SLOW, { from: 10_000, to: 90_000, starts });
+    expect(used).toBeGreaterThan(0.95);
+    expect(Math.min(...shares)).toBeGreaterThan(0.3 / starts.length);
+    expect(usualQueueMs).toBeLessThan(80);
+  },
+);
