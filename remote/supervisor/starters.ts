@@ -42,8 +42,7 @@ export class Starters {
 
   /** Does the work of a call, which may start one job. Without a ticket, that is a child of the supervisor. */
   async serve<T>(ticket: string | undefined, caller: Caller, work: (start: Start) => Promise<T>): Promise<T> {
-    this.ready();
-    if (ticket === undefined) return work((job) => startJob(job, ownLogin(), this.places, caller));
+    if (ticket === undefined) return work((job) => this.startHere(job, caller));
     const meeting = this.meeting(ticket);
     clearTimeout(meeting.expiry);
     try {
@@ -54,16 +53,21 @@ export class Starters {
     }
   }
 
+  private startHere(job: Job, caller: Caller): Promise<string[]> {
+    this.ready();
+    return startJob(job, ownLogin(), this.places, caller);
+  }
+
   private async start(job: Job, meeting: Meeting, caller: Caller): Promise<string[]> {
+    this.ready();
     const left = deferred<undefined>();
     caller.signal.addEventListener('abort', () => left.resolve(undefined));
     caller.tell({ kind: 'login-needed' } satisfies StartEvent);
     const starter = caller.signal.aborted ? undefined : await Promise.race([meeting.starter.promise, left.promise]);
     if (starter === undefined) throw new HawserError('the caller left', 'lost');
     if (typeof starter === 'string') {
-      this.ready();
       const warning = `this could not be started from a fresh login (${starter}), so it has the groups, limits and variables of an earlier one`;
-      return [warning, ...(await startJob(job, ownLogin(), this.places, caller))];
+      return [warning, ...(await this.startHere(job, caller))];
     }
     // A starter that is past the point of giving up still answers, so a call that is repeated finds its session.
     void left.promise.then(() => starter.end());
