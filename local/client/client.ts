@@ -303,7 +303,7 @@ export class Client {
       transport,
       `round trip ${formatRoundTrip(stream?.roundTripMs ?? 0)}`,
       this.session.readOnly && 'read-only',
-      `agent ${this.settings.forwardAgent ? 'on' : 'off'}`,
+      `agent ${(await (await this.services)?.lendsAgent()) ? 'on' : 'off'}`,
     ];
     this.notices.messages.panel([
       `hawser: ${this.host.name}:${this.found.name} | ${facts.filter(Boolean).join(' | ')}`,

@@ -4,6 +4,8 @@ import { formatDuration, plural } from '../../src/text/units';
 import type { News, Presenter } from '../core/presenter';
 import type { Question } from '../tunnel/protocol';
 
+const MAX_LASTING_LINES = 100;
+
 export interface Outage {
   since: number;
   heldKeys: number;
@@ -12,6 +14,8 @@ export interface Outage {
 /** What the tunnel says and asks while a terminal is attached: why the link is down, and a new login's questions. */
 export class Reconnection implements Presenter {
   private question: { question: Question; editor: LineEditor; answer: Deferred<string | undefined> } | undefined;
+  /** What the login under way has to say, such as a sign-in link. */
+  private lasting: string[] = [];
   readonly interactive = true;
   /** Why the host cannot be reached, as far as the tunnel knows. */
   cause = '';
@@ -29,8 +33,12 @@ export class Reconnection implements Presenter {
   }
 
   show(news: News): void {
-    if (news.kind === 'notice') this.events.notice(news.text);
     if (news.kind === 'step') return;
+    if (news.kind !== 'notice') this.lasting = [];
+    else if (!news.lasting) this.events.notice(news.text);
+    // Several streams of one client may be waiting, and each hears the same line.
+    else if (!this.lasting.includes(news.text))
+      this.lasting = [...this.lasting.slice(1 - MAX_LASTING_LINES), news.text];
     this.refused = news.kind === 'trouble' && news.refused;
     this.cause = news.kind === 'trouble' || news.kind === 'progress' ? news.text : '';
     this.events.change();
@@ -61,15 +69,17 @@ export class Reconnection implements Presenter {
       const { question, editor } = this.question;
       return [
         `hawser: ${this.host} needs a new login (Ctrl-C cancels)`,
+        ...this.lasting,
         ...(question.text + (question.secret ? '' : editor.text)).split(/\r?\n/),
       ];
     }
-    if (!outage) return [];
+    if (!outage) return this.lasting;
     const state = this.refused
       ? `no login to ${this.host}; Enter retries`
       : `reconnecting to ${this.host} (${formatDuration(now() - outage.since)})`;
     const held = outage.heldKeys > 0 ? `${plural(outage.heldKeys, 'key')} held, ^C discards` : '';
     return [
+      ...this.lasting,
       ...(this.refused ? [this.cause] : []),
       `hawser: ${[state, held, this.detachHint].filter(Boolean).join(' | ')}`,
     ];

@@ -26,19 +26,21 @@ export interface ConnectFlags extends Flags {
 }
 
 async function describePlan(spec: tunnel.TunnelSpec, json: boolean | undefined): Promise<void> {
-  const [{ resolveRoute }, { needBeyondSsh2 }, { opensshArguments }] = await Promise.all([
-    import('../ssh/config'),
-    import('../ssh/needs'),
-    import('../ssh/openssh'),
+  const [{ describeRoute, resolveRoute, sshDefaults }, { planLogin }, { opensshArguments }] = await Promise.all([
+    import('../ssh/route'),
+    import('../ssh/plan'),
+    import('../ssh/openssh-arguments'),
   ]);
   const route = await resolveRoute(spec);
-  const need = spec.transport === 'auto' ? needBeyondSsh2(route) : undefined;
+  const waiting = { agent: process.env.SSH_AUTH_SOCK, signal: new AbortController().signal };
+  const { need, unhonoured } = await planLogin(route, await sshDefaults(), spec.transport, waiting);
   const plan = {
     name: spec.name,
-    route: route.map(({ user, host, port }) => `${user}@${host} port ${port}`).join(', then '),
+    route: describeRoute(route),
     proxy: route[0]?.get('proxycommand') ?? (spec.socksProxy ? withoutPassword(spec.socksProxy) : null),
     transport: spec.transport === 'openssh' || need ? 'openssh' : 'ssh2',
     because: need ?? null,
+    unhonoured: unhonoured.join(', ') || null,
     equivalent: quoteAll(['ssh', ...opensshArguments(route, spec)]),
   };
   if (json) printJson(plan);

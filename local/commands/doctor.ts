@@ -14,6 +14,7 @@ import { type Flags, Laptop } from '../core/laptop';
 import { LocalDialer } from '../core/local-dialer';
 import { parseHost } from '../core/target';
 import { CLIPBOARD_PROGRAMS, SYSTEM_OPENERS } from '../services/desktop';
+import type { TunnelStatus } from '../tunnel/protocol';
 import { tunnelStatus } from '../tunnel/registry';
 
 type Finding = supervisor.Finding;
@@ -73,6 +74,14 @@ async function checkLaptop(): Promise<Finding[]> {
   ];
 }
 
+function checkChoice({ transport, because, unhonoured }: TunnelStatus): Finding[] {
+  const ignored = `hawser does not honour ${unhonoured.join(', ')}`;
+  return [
+    ...(because ? [ok('transport', `${transport}, ${because}`)] : []),
+    ...(unhonoured.length > 0 ? [warning('ssh_config', ignored, 'use ssh itself where that matters')] : []),
+  ];
+}
+
 async function checkHost(laptop: Laptop, host: Host, mode: 'now' | 'passive'): Promise<Finding[]> {
   try {
     const { build } = await host.ask(supervisor.hello, {}, { mode });
@@ -84,6 +93,7 @@ async function checkHost(laptop: Laptop, host: Host, mode: 'now' | 'passive'): P
             'connection',
             `${tunnel.transport}, ${tunnel.channels} channels, round trip ${formatRoundTrip(tunnel.roundTripMs ?? 0)}`,
           ),
+          ...checkChoice(tunnel),
         ]
       : [];
     const same = build.version === ownBuild().version;

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import type { Settings } from '../../src/config/keys';
-import { loadConfig, settingsFor } from '../../src/config/load';
+import { givenSetting, loadConfig, settingsFor } from '../../src/config/load';
 import type { Config } from '../../src/config/parse';
 import { HawserError } from '../../src/errors';
 import { type Forward, parseForward } from '../../src/forward/spec';
@@ -51,6 +51,10 @@ export class Laptop {
     if (settings.heartbeatTimeout <= settings.heartbeatInterval)
       throw new HawserError('in the config, heartbeat-timeout must be longer than heartbeat-interval');
     return { ...settings, logLevel: this.flags.verbose ? 'debug' : settings.logLevel };
+  }
+
+  given<Name extends keyof Settings>(name: Name, host: string): Settings[Name] | undefined {
+    return givenSetting(name, this.config, host, this.flags, readNote(this.places, host).connected?.destination);
   }
 
   log(host: string): Log {

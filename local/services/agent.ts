@@ -1,13 +1,15 @@
 import type { Duplex } from 'node:stream';
 import { nextEvent } from '../../src/wire/frames';
+import { readAnnounced } from '../../src/wire/host-requests';
 import { AgentMessage, askAgent, readAgentMessage, sshString } from '../ssh/agent-protocol';
 import type { Policy } from './policy';
 
 /** Passes a session's agent requests on one at a time. One that the policy refuses gets the agent's own "failure". */
 export async function relayAgent(session: Duplex, agent: Duplex, policy: Pick<Policy, 'admit'>): Promise<void> {
   session.once('close', () => agent.destroy());
+  const next = (): Promise<Buffer | undefined> => readAgentMessage(session, readAnnounced);
   try {
-    for (let message = await readAgentMessage(session); message; message = await readAgentMessage(session)) {
+    for (let message = await next(); message; message = await next()) {
       const allowed = await policy.admit({ kind: 'agent-message', message }).then(
         () => true,
         () => false,

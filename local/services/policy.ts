@@ -15,7 +15,7 @@ import {
 import type { Log } from '../../src/state/log';
 import { formatBytes } from '../../src/text/units';
 import { MAX_CLIPBOARD_BYTES, MAX_URL_CHARACTERS } from '../../src/wire/laptop';
-import { AgentMessage, sshStrings } from '../ssh/agent-protocol';
+import { AgentMessage, isBindMessage } from '../ssh/agent-protocol';
 import { isPublic, isWithin } from './addresses';
 
 export type Request =
@@ -54,9 +54,7 @@ function unless(allowed: boolean, refuse: string): Verdict {
 }
 
 function isHarmless(message: Buffer): boolean {
-  if (message[0] === AgentMessage.extension)
-    return sshStrings(message, 1)[0]?.toString() === 'session-bind@openssh.com';
-  return message[0] === AgentMessage.listKeys || message[0] === AgentMessage.sign;
+  return isBindMessage(message) || message[0] === AgentMessage.listKeys || message[0] === AgentMessage.sign;
 }
 
 function isWebAddress(url: string): boolean {

@@ -1,7 +1,5 @@
-import type { Duplex } from 'node:stream';
 import { sleep } from '../../src/clock';
 import type { Settings } from '../../src/config/keys';
-import { connectSocket } from '../../src/daemon/sockets';
 import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
 import { Forwarder } from '../../src/forward/forwarder';
 import type { Host } from '../../src/host/host';
@@ -20,6 +18,7 @@ import { parseAllowance } from './addresses';
 import { relayAgent } from './agent';
 import { copyToClipboard, openInBrowser } from './desktop';
 import { dialForSession } from './internet';
+import { LentAgent } from './lent-agent';
 import { Redirects, redirectPorts } from './oauth';
 import { Policy } from './policy';
 
@@ -45,6 +44,7 @@ export class Services {
   private readonly policy: Policy;
   private readonly forwarder: Forwarder;
   private readonly redirects: Redirects;
+  private readonly agent: LentAgent;
   private stream: DialedStream | undefined;
   private stopped = false;
 
@@ -61,6 +61,7 @@ export class Services {
       `${host.name}:${session.name}`,
       machine.log(host.name),
     );
+    this.agent = new LentAgent(machine, host);
     this.forwarder = new Forwarder(host);
     this.redirects = new Redirects(
       this.forwarder,
@@ -73,8 +74,13 @@ export class Services {
     return this.forwarder.descriptions;
   }
 
+  async lendsAgent(): Promise<boolean> {
+    return 'socket' in (await this.agent.loan);
+  }
+
   start(): void {
     void this.keepServing();
+    void this.agent.announcement().then((text) => text && this.user.notify(text));
     const { dialer } = this.host;
     if (!(dialer instanceof TunnelDialer)) return;
     dialer.ask(tunnel.stand, { forwards: standingForwards(this.settings) }).then(({ problems }) => {
@@ -109,19 +115,10 @@ export class Services {
     }
   }
 
-  private async agentSocket(): Promise<Duplex> {
-    const { dialer } = this.host;
-    const named =
-      dialer instanceof TunnelDialer ? (await dialer.ask(tunnel.status, {}).catch(ignore))?.agent : undefined;
-    const path = named ?? process.env.SSH_AUTH_SOCK;
-    if (!path) throw new HawserError('the laptop has no SSH agent');
-    return connectSocket(path);
-  }
-
   private agentRoute(): Route {
     return streamRoute(laptop.agent, async (_, accept) => {
       await this.policy.admit({ kind: 'agent' });
-      const agent = await this.agentSocket();
+      const agent = await this.agent.connect();
       await relayAgent(accept({}), agent, this.policy);
     });
   }

@@ -1,17 +1,22 @@
 import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { homedir, hostname, userInfo } from 'node:os';
-import { lastLine, run, which } from '../../src/daemon/run';
-import { attempt, HawserError } from '../../src/errors';
-import { type Forward, parseForward } from '../../src/forward/spec';
-import { destinationArguments, type LoginSpec } from './destination';
-
-const MAX_JUMPS = 16;
-const LOGIN_MATCH_MS = 60_000;
+import { attempt } from '../../src/errors';
+import { readText } from '../../src/state/files';
+import { destinationArguments } from './destination';
 
 /** OpenSSH takes the home from the password database, whatever $HOME says. */
 function sshHome(): string {
   return attempt(() => userInfo().homedir) ?? homedir();
+}
+
+function isFile(path: string): boolean {
+  return attempt(() => statSync(path).isFile()) === true;
+}
+
+/** A file that ssh_config names. A device or a pipe in its place would never end, and counts as missing. */
+export function readNamedFile(path: string): string | undefined {
+  return isFile(path) ? readText(path) : undefined;
 }
 
 /** One machine's ssh_config, as `ssh -G` resolved it. */
@@ -24,7 +29,11 @@ export class SshConfig {
     readonly destination: string,
   ) {
     for (const [, key = '', value = ''] of listing.matchAll(/^(\S+) (.*)$/gm))
-      this.values.set(key, [...this.all(key), value]);
+      this.values.set(key.toLowerCase(), [...this.all(key.toLowerCase()), value]);
+  }
+
+  get keywords(): string[] {
+    return [...this.values.keys()];
   }
 
   all(key: string): string[] {
@@ -55,6 +64,15 @@ export class SshConfig {
 
   get user(): string {
     return this.get('user') ?? '';
+  }
+
+  get connectTimeoutMs(): number | undefined {
+    return Number(this.get('connecttimeout')) * 1000 || undefined;
+  }
+
+  /** Tells this account from those on other machines, which may share its name and ask the same questions. */
+  get account(): string {
+    return `${this.user}@${this.host} port ${this.port}`;
   }
 
   /** Fills in the tokens that `ssh -G` leaves as they are. */
@@ -91,65 +109,24 @@ export class SshConfig {
     return this.all(key).flatMap((value) => (value === 'none' ? [] : [this.path(value)]));
   }
 
-  /** `ssh -G` joins these with spaces, so a space starts a new path only where one visibly begins. */
+  /** `ssh -G` joins these with spaces, so a space is part of a path only where that leads somewhere. */
   knownHostsFiles(key: 'userknownhostsfile' | 'globalknownhostsfile'): string[] {
-    const split = (part: string): string[] => (existsSync(part) || part.startsWith('/') ? [part] : part.split(' '));
-    return (this.get(key)?.split(/ (?=[/~%])/) ?? []).flatMap(split).map((file) => this.path(file));
+    const isWhole = (part: string): boolean =>
+      existsSync(part) || (part.startsWith('/') && !part.split(' ').some((word) => isFile(word)));
+    return (this.get(key)?.split(/ (?=[/~%])/) ?? [])
+      .flatMap((part) => (isWhole(part) ? [part] : part.split(' ')))
+      .map((file) => this.path(file));
   }
 
-  /** The socket that IdentityAgent names. Without that option it is `usual`. */
+  /** The socket that the value of IdentityAgent or ForwardAgent names. */
+  agentSocket(value: string): string | undefined {
+    return (/^\$\w+$/.test(value) ? process.env[value.slice(1)] : this.path(value)) || undefined;
+  }
+
+  /** The agent that a login uses. Without IdentityAgent it is `usual`. */
   agent(usual: string | undefined): string | undefined {
     const [named] = this.all('identityagent');
     if (named === undefined || named === 'SSH_AUTH_SOCK') return usual;
-    if (named === 'none') return undefined;
-    return /^\$\w+$/.test(named) ? process.env[named.slice(1)] : this.path(named);
+    return named === 'none' ? undefined : this.agentSocket(named);
   }
-
-  /** The LocalForward and RemoteForward lines. Dynamic ones are not among them. */
-  get forwards(): Forward[] {
-    return (['local', 'remote'] as const).flatMap((side) =>
-      this.all(`${side}forward`).flatMap(
-        (line) => attempt(() => parseForward(side, line.replace(/ (?=[/[])/, ':'))) ?? [],
-      ),
-    );
-  }
-}
-
-export function configArguments({ sshConfig }: Pick<LoginSpec, 'sshConfig'>): string[] {
-  return sshConfig ? ['-F', sshConfig] : [];
-}
-
-export function optionArguments(options: readonly string[]): string[] {
-  return options.flatMap((option) => ['-o', option]);
-}
-
-async function resolveOne(destination: string, options: string[]): Promise<SshConfig> {
-  if (!which('ssh'))
-    throw new HawserError(
-      'ssh is not on PATH, and hawser reads ssh_config with it; install the OpenSSH client',
-      'host-setup',
-    );
-  const { ok, stdout, stderr } = await run('ssh', ['-G', '-T', ...options, ...destinationArguments(destination)], {
-    timeoutMs: LOGIN_MATCH_MS,
-  });
-  if (!ok)
-    throw new HawserError(
-      `ssh cannot read its configuration for ${destination}: ${stderr.trim().split('\n')[0] ?? lastLine(stdout)}`,
-      'host-setup',
-    );
-  return new SshConfig(stdout, destination);
-}
-
-/** The machines to log in to, from the first jump host to the destination. As in ssh, -o applies to the last only. */
-export async function resolveRoute(
-  spec: Pick<LoginSpec, 'destination' | 'sshOptions' | 'sshConfig'>,
-): Promise<SshConfig[]> {
-  const route = [await resolveOne(spec.destination, [...configArguments(spec), ...optionArguments(spec.sshOptions)])];
-  for (let jumps = route[0]?.list('proxyjump') ?? []; jumps.length > 0; jumps = route[0]?.list('proxyjump') ?? []) {
-    if (route.length > MAX_JUMPS)
-      throw new HawserError(`the ProxyJump lines for ${spec.destination} form a loop`, 'host-setup');
-    const earlier = jumps.length > 1 ? ['-J', jumps.slice(0, -1).join(',')] : [];
-    route.unshift(await resolveOne(jumps.at(-1) ?? '', [...configArguments(spec), ...earlier]));
-  }
-  return route;
 }

@@ -1,4 +1,5 @@
 import { ownVariables } from '../../src/daemon/variables';
+import { HawserError } from '../../src/errors';
 import { quoteForAnyShell } from '../../src/text/quote';
 import type { SshConfig } from './config';
 import { type Connection, SHELL_COMMAND, type Shell } from './connection';
@@ -25,6 +26,15 @@ export class Hop implements Connection {
   get bytesHeard(): number {
     const stream = this.carrying?.stream;
     return this.first.bytesHeard + (stream instanceof ChildStream ? stream.bytesRead : 0);
+  }
+
+  /** The agent knows the cluster by the machine that the laptop logged in to. */
+  get binding(): Connection['binding'] {
+    return this.first.binding;
+  }
+
+  whileListening(): Promise<never> {
+    return Promise.reject(new HawserError(`the SSH server of ${this.node} cannot be asked to listen`));
   }
 
   async shell(): Promise<Shell> {

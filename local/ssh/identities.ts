@@ -1,143 +1,170 @@
 import { statSync } from 'node:fs';
 import { type ParsedKey, utils } from 'ssh2';
-import { within } from '../../src/clock';
-import { connectSocket } from '../../src/daemon/sockets';
-import { attempt as tryTo } from '../../src/errors';
-import { readText } from '../../src/state/files';
-import { AgentMessage, askAgent, sshString, sshStrings } from './agent-protocol';
-import type { SshConfig } from './config';
+import { causeOf, attempt as tryTo } from '../../src/errors';
+import { type Binding, sshStrings } from './agent-protocol';
+import { readNamedFile, type SshConfig } from './config';
 import type { Attempt } from './connection';
-import { keyType } from './known-hosts';
+import { isTooShort, keyType, keyTypeOf } from './known-hosts';
+import { type AgentUser, LoginAgent } from './login-agent';
+import { BeyondSsh2 } from './needs';
 
-const AGENT_LIST_MS = 5000;
-/** An agent may be waiting for a person to approve. */
-const AGENT_SIGN_MS = 120_000;
-const PASSPHRASE_TRIES = 3;
-const RSA_FLAGS: Record<string, number> = { sha256: 2, sha512: 4 };
+const OPENSSH_MAGIC_BYTES = 'openssh-key-v1\0'.length;
+const READABLE_CIPHERS = /^(none|aes(128|192|256)-(ctr|cbc|gcm@openssh\.com))$/;
 
 /** A key that ssh2 can offer. Signing is put off until the server has said that it wants this one. */
 export interface Identity {
   publicKey: Buffer;
-  sign(data: Buffer, hash: string | undefined): Promise<Buffer>;
+  sign(data: Buffer, hash: string | undefined, attempt: Attempt): Promise<Buffer>;
 }
 
-export interface Identities {
-  usable: Identity[];
-  /** Keys that only the system's ssh can use. */
-  beyondSsh2: string[];
+interface KeyFile {
+  path: string;
+  text: string;
+  publicKey: Buffer | undefined;
 }
 
 /** Decrypting takes a good part of a second, which a reconnect does not have. */
 const unlocked = new Map<string, ParsedKey>();
 
-function parse(key: string | Buffer, passphrase?: string): ParsedKey | undefined {
-  const parsed = tryTo(() => utils.parseKey(key, passphrase));
+function parse(key: string | Buffer): ParsedKey | undefined {
+  const parsed = tryTo(() => utils.parseKey(key));
   return parsed instanceof Error ? undefined : parsed;
 }
 
-async function callAgent(path: string, message: Buffer, ms: number): Promise<Buffer | undefined> {
-  const socket = await connectSocket(path).catch(() => undefined);
-  return (
-    socket &&
-    within(ms, askAgent(socket, message))
-      .catch(() => undefined)
-      .finally(() => socket.destroy())
-  );
-}
-
-async function agentKeys(path: string | undefined): Promise<Buffer[]> {
-  const reply = path ? await callAgent(path, Buffer.of(AgentMessage.listKeys), AGENT_LIST_MS) : undefined;
-  return reply?.[0] === AgentMessage.keys ? sshStrings(reply, 5).filter((_, index) => index % 2 === 0) : [];
-}
-
-function agentIdentity(path: string, publicKey: Buffer, attempt: Attempt): Identity {
-  return {
-    publicKey,
-    sign: async (data, hash) => {
-      attempt.expect('the SSH agent', AGENT_SIGN_MS + 1000);
-      const flags = Buffer.of(0, 0, 0, keyType(publicKey) === 'ssh-rsa' ? (RSA_FLAGS[hash ?? ''] ?? 0) : 0);
-      const reply = await callAgent(
-        path,
-        Buffer.concat([Buffer.of(AgentMessage.sign), sshString(publicKey), sshString(data), flags]),
-        AGENT_SIGN_MS,
-      );
-      const [wrapped] = reply?.[0] === AgentMessage.signature ? sshStrings(reply, 1) : [];
-      const signature = wrapped && sshStrings(wrapped, 0)[1];
-      if (!signature) throw new Error('the agent did not sign');
-      return signature;
-    },
-  };
-}
-
-/** OpenSSH's format shows the public key even when the private one is encrypted. */
-function publicKeyOf(path: string, text: string): Buffer | undefined {
+/** OpenSSH's format shows the cipher and the public key even when the private one is encrypted. */
+function opensshHeader(text: string): { cipher: string; publicKey: Buffer | undefined } | undefined {
   const body = /BEGIN OPENSSH PRIVATE KEY-----([^-]+)/.exec(text)?.[1];
-  if (body) {
-    const bytes = Buffer.from(body, 'base64');
-    const magicBytes = 'openssh-key-v1\0'.length;
-    const headerBytes = sshStrings(bytes, magicBytes)
-      .slice(0, 3)
-      .reduce((sum, part) => sum + 4 + part.length, magicBytes);
-    return sshStrings(bytes, headerBytes + 4)[0];
-  }
-  const encoded = /^(?:ssh|ecdsa|sk)-\S+ (\S+)/.exec(
-    text.includes('PRIVATE KEY') ? (readText(`${path}.pub`) ?? '') : text,
-  )?.[1];
-  return parse(text)?.getPublicSSH() ?? (encoded ? Buffer.from(encoded, 'base64') : undefined);
+  if (!body) return undefined;
+  const bytes = Buffer.from(body, 'base64');
+  const fields = sshStrings(bytes, OPENSSH_MAGIC_BYTES).slice(0, 3);
+  const headerBytes = fields.reduce((sum, field) => sum + 4 + field.length, OPENSSH_MAGIC_BYTES);
+  return { cipher: String(fields[0]), publicKey: sshStrings(bytes, headerBytes + 4)[0] };
 }
 
-async function unlock(path: string, text: string, config: SshConfig, attempt: Attempt): Promise<ParsedKey> {
-  let key = unlocked.get(text) ?? parse(text);
-  for (let tries = 0; !key && tries < PASSPHRASE_TRIES && !config.on('batchmode'); tries++) {
-    const passphrase = await attempt.ask({ text: `Enter passphrase for key '${path}': `, secret: true });
-    if (passphrase === '') break;
-    key = parse(text, passphrase);
-  }
-  if (!key) throw new Error(`${path} stays locked`);
-  unlocked.set(text, key);
-  return key;
+function publicKeyIn(text: string): Buffer | undefined {
+  const encoded = /^(?:ssh|ecdsa|sk)-\S+ (\S+)/.exec(text)?.[1];
+  return encoded ? Buffer.from(encoded, 'base64') : undefined;
 }
 
-function fileIdentity(path: string, text: string, publicKey: Buffer, config: SshConfig, attempt: Attempt): Identity {
-  return {
-    publicKey,
-    sign: async (data, hash) => {
-      const signature: Buffer | Error = (await unlock(path, text, config, attempt)).sign(data, hash);
-      if (signature instanceof Error) throw signature;
-      return signature;
-    },
-  };
+function readKeyFile(path: string): KeyFile[] {
+  const text = readNamedFile(path) ?? readNamedFile(`${path}.pub`);
+  if (text === undefined) return [];
+  const publicKey =
+    opensshHeader(text)?.publicKey ??
+    publicKeyIn(text) ??
+    parse(text)?.getPublicSSH() ??
+    publicKeyIn(readNamedFile(`${path}.pub`) ?? '');
+  return [{ path, text, publicKey }];
 }
 
-/** The keys to offer, in ssh's order: configured ones that the agent holds, the agent's others, then files. */
-export async function identitiesFor(config: SshConfig, attempt: Attempt): Promise<Identities> {
-  if (!config.on('pubkeyauthentication')) return { usable: [], beyondSsh2: [] };
-  const agent = config.agent(attempt.agent);
-  const held = await agentKeys(agent);
-  const files = config.paths('identityfile').flatMap((path) => {
-    const text = readText(path) ?? readText(`${path}.pub`);
-    return text === undefined ? [] : [{ path, text, publicKey: publicKeyOf(path, text) }];
-  });
-  const isConfigured = (key: Buffer): boolean => files.some(({ publicKey }) => publicKey?.equals(key));
-  const offered = [
-    ...held.filter(isConfigured),
-    ...(config.on('identitiesonly') ? [] : held.filter((key) => !isConfigured(key))),
-  ];
+function canRead(text: string): boolean {
+  const cipher = opensshHeader(text)?.cipher ?? (text.includes('Proc-Type: 4,ENCRYPTED') ? undefined : 'none');
+  return cipher === 'none' ? parse(text) !== undefined : cipher === undefined || READABLE_CIPHERS.test(cipher);
+}
 
-  const identities: Identities = { usable: [], beyondSsh2: [] };
-  for (const key of offered) {
-    if (agent && parse(key)) identities.usable.push(agentIdentity(agent, key, attempt));
-    else identities.beyondSsh2.push(`the agent's ${keyType(key)} key`);
+/** The algorithms that a login may sign with, the preferred first. */
+export function signingAlgorithms(config: SshConfig): string[] {
+  return [...config.list('pubkeyacceptedalgorithms'), ...config.list('pubkeyacceptedkeytypes')];
+}
+
+/** The keys for one machine, in ssh's order: configured ones that the agent holds, the agent's others, then files. */
+export class Identities {
+  private readonly agent: LoginAgent;
+  private held: Buffer[] = [];
+  private files: KeyFile[] = [];
+  usable: Identity[] = [];
+  /** Keys that only the system's ssh can use. */
+  beyondSsh2: string[] = [];
+  /** Key files that others can read. */
+  exposed: string[] = [];
+
+  private constructor(
+    private readonly config: SshConfig,
+    user: AgentUser,
+  ) {
+    this.agent = new LoginAgent(config.on('pubkeyauthentication') ? config.agent(user.agent) : undefined, user);
   }
-  for (const { path, text, publicKey } of files) {
-    if (!text.includes('PRIVATE KEY') || (publicKey && held.some((key) => key.equals(publicKey)))) continue;
-    if (statSync(path).mode & 0o077 && statSync(path).uid === process.getuid?.()) {
-      attempt.tell({ kind: 'notice', text: `ignoring ${path}, which others can read; run chmod 600 on it` });
-    } else if (publicKey && parse(publicKey) && !/BEGIN (ENCRYPTED )?PRIVATE KEY/.test(text)) {
-      identities.usable.push(fileIdentity(path, text, publicKey, config, attempt));
-    } else {
-      identities.beyondSsh2.push(`the key ${path}`);
+
+  static async of(config: SshConfig, user: AgentUser): Promise<Identities> {
+    const identities = new Identities(config, user);
+    if (config.on('pubkeyauthentication')) identities.files = config.paths('identityfile').flatMap(readKeyFile);
+    await identities.list();
+    identities.close();
+    return identities;
+  }
+
+  /** Tells the agent which host this is, so that a key which is limited to certain hosts works there and only there. */
+  async bind(binding: Binding): Promise<void> {
+    if (this.held.length > 0 && (await this.agent.bind(binding))) await this.list();
+  }
+
+  close(): void {
+    this.agent.close();
+  }
+
+  private async list(): Promise<void> {
+    const { config, files, agent } = this;
+    const held = await agent.keys();
+    const types = signingAlgorithms(config).map(keyTypeOf);
+    const isAllowed = (key: Buffer): boolean =>
+      (types.length === 0 || types.includes(keyType(key))) && !isTooShort(key, config.get('requiredrsasize'));
+    const isConfigured = (key: Buffer): boolean => files.some(({ publicKey }) => publicKey?.equals(key));
+    const others = config.on('identitiesonly') ? [] : held.filter((key) => !isConfigured(key));
+    Object.assign(this, { held, usable: [], beyondSsh2: [], exposed: [] });
+
+    for (const publicKey of [...held.filter(isConfigured), ...others].filter(isAllowed)) {
+      if (parse(publicKey)) this.usable.push({ publicKey, sign: (data, hash) => agent.sign(publicKey, data, hash) });
+      else this.beyondSsh2.push(`the agent's ${keyType(publicKey)} key`);
+    }
+    for (const { path, text, publicKey } of files) {
+      if (publicKeyIn(text) || (publicKey && (!isAllowed(publicKey) || held.some((key) => key.equals(publicKey)))))
+        continue;
+      const { mode = 0, uid } = tryTo(() => statSync(path)) ?? {};
+      if (mode & 0o077 && uid === process.getuid?.()) this.exposed.push(path);
+      else if (publicKey && parse(publicKey) && canRead(text))
+        this.usable.push({ publicKey, sign: (...args) => this.signWithFile(path, text, ...args) });
+      else if (text.trim()) this.beyondSsh2.push(`the key ${path}`);
     }
   }
-  return identities;
+
+  private async signWithFile(
+    path: string,
+    text: string,
+    data: Buffer,
+    hash: string | undefined,
+    attempt: Attempt,
+  ): Promise<Buffer> {
+    const signature: Buffer | Error = (unlocked.get(text) ?? (await this.load(path, text, attempt))).sign(data, hash);
+    if (signature instanceof Error) throw new BeyondSsh2(`the key ${path}`);
+    return signature;
+  }
+
+  /** Happens once in a tunnel's life, so a reconnect does not renew a key whose time in the agent is up. */
+  private async load(path: string, text: string, attempt: Attempt): Promise<ParsedKey> {
+    const key = parse(text) ?? (await this.unlock(path, text, attempt));
+    unlocked.set(text, key);
+    const setting = this.config.get('addkeystoagent') ?? 'false';
+    if (setting !== 'false' && setting !== 'ask') {
+      await this.agent.add(key.getPrivatePEM(), key.getPublicSSH(), key.comment || path, setting).catch((error) => {
+        attempt.tell({ kind: 'notice', text: `could not add ${path} to the agent: ${causeOf(error)}` });
+      });
+    }
+    return key;
+  }
+
+  private async unlock(path: string, text: string, attempt: Attempt): Promise<ParsedKey> {
+    const { config } = this;
+    // These are ssh's own words, so that it gets the same answer if it has to take over.
+    const question = { text: `Enter passphrase for key '${path.slice(0, 100)}': `, secret: true };
+    const tries = config.on('batchmode') ? 0 : Number(config.get('numberofpasswordprompts') ?? 3);
+    for (let tried = 0; tried < tries; tried++) {
+      const passphrase = await attempt.ask(question, { rememberFor: 'laptop' });
+      if (passphrase === '') break;
+      const key = tryTo(() => utils.parseKey(text, passphrase));
+      if (key && !(key instanceof Error)) return key;
+      if (key && !/bad passphrase|decrypt|authenticate/i.test(key.message)) throw new BeyondSsh2(`the key ${path}`);
+    }
+    attempt.forget(question, 'laptop');
+    throw new Error(`${path} stays locked`);
+  }
 }

@@ -1,22 +1,35 @@
+import { existsSync } from 'node:fs';
 import { type AnyAuthMethod, BaseAgent, type Prompt, type SignCallback, type SigningRequestOptions } from 'ssh2';
-import { run } from '../../src/daemon/run';
+import { run, which } from '../../src/daemon/run';
 import { HawserError } from '../../src/errors';
 import type { SshConfig } from './config';
 import { type Attempt, isLastingSecret } from './connection';
 import type { Identities, Identity } from './identities';
+import { BeyondSsh2 } from './needs';
 
-const USUAL_ORDER = ['publickey', 'keyboard-interactive', 'password'];
+const KERBEROS = 'gssapi-with-mic';
+const USUAL_ORDER = [KERBEROS, 'publickey', 'keyboard-interactive', 'password'];
+const TYPED_METHODS: Record<string, string> = {
+  password: 'passwordauthentication',
+  'keyboard-interactive': 'kbdinteractiveauthentication',
+};
 
-/** ssh2 cannot do what this login needs, and the system's ssh may. */
-export class BeyondSsh2 extends HawserError {
-  constructor(readonly need: string) {
-    super(`ssh2 cannot use ${need}; choose --transport auto or openssh`, 'login');
+/** The server has turned down all that ssh2 had. */
+export class Refused extends HawserError {
+  constructor(
+    message: string,
+    /** Whether the system's ssh has anything to offer that the server has not already counted as a failure. */
+    readonly leftForSsh: boolean,
+    /** The machine to which it should not offer the same keys again. */
+    readonly keysSpentAt?: SshConfig,
+  ) {
+    super(message, 'login');
   }
 }
 
 /** One key at a time, because ssh2 forgets a partial success while it walks through an agent's keys. */
 class OneKey extends BaseAgent<Buffer> {
-  constructor(private readonly identity: Identity) {
+  constructor(private readonly identity: { publicKey: Buffer; sign(data: Buffer, hash?: string): Promise<Buffer> }) {
     super();
   }
 
@@ -32,38 +45,55 @@ class OneKey extends BaseAgent<Buffer> {
   }
 }
 
+async function hasTicket(): Promise<boolean> {
+  if (which('klist')) return (await run('klist', ['-s'])).ok;
+  return process.env.KRB5CCNAME !== undefined || existsSync(`/tmp/krb5cc_${process.getuid?.()}`);
+}
+
 /** Chooses each next way to log in, as ssh would. */
 export class Login {
-  private readonly keys: Identity[];
   private readonly tries = new Map<string, number>();
+  private keysOffered = 0;
+  private signed = false;
+  private typed = false;
   private keyboardAsked = true;
   private askedNone = false;
+  private lookedForTicket = false;
   /** What the server will accept next. Unknown until it has refused something. */
-  offered: string[] | undefined;
+  private offered: string[] | undefined;
+  /** What it accepts to begin with. */
+  firstOffer: string[] | undefined;
 
   constructor(
     private readonly config: SshConfig,
     private readonly identities: Identities,
     private readonly attempt: Attempt,
     private readonly mayFallBack: boolean,
+    /** Its answer to `none` at the last login. */
+    private readonly lastOffer: string[] | undefined,
     private readonly onFailure: (error: unknown) => void,
-  ) {
-    this.keys = [...identities.usable];
+  ) {}
+
+  heard(methods: string[], partialSuccess: boolean): void {
+    if (!this.offered && !partialSuccess) this.firstOffer = methods;
+    this.offered = methods;
   }
 
   async next(): Promise<AnyAuthMethod> {
     const username = this.config.user;
-    const preferred = this.config.list('preferredauthentications');
-    const order = preferred.length > 0 ? preferred : USUAL_ORDER;
-    // A key is offered without first asking what the server accepts, which saves a round trip.
-    const open = order.filter((method) =>
-      (this.offered ?? (order[0] === 'publickey' ? ['publickey'] : [])).includes(method),
-    );
-    for (const method of open) {
-      const key = method === 'publickey' ? this.keys.shift() : undefined;
-      if (key) return { type: 'agent', username, agent: new OneKey(key) };
-      if (method === 'publickey' || !this.mayTry(method)) continue;
-      await this.preferOpenssh(true);
+    const [first] = this.open(this.lastOffer);
+    // A login begins with `none`. A server that is known to refuse it and to take keys is spared that round trip.
+    const isKnown = first === 'publickey' && this.identities.usable.length > 0;
+    const hasChanged = this.firstOffer !== undefined && this.firstOffer.join() !== this.lastOffer?.join();
+    if (!this.askedNone && (!isKnown || hasChanged)) {
+      this.askedNone = true;
+      return { type: 'none', username };
+    }
+    for (const method of this.open(this.offered ?? this.lastOffer)) {
+      if (method === KERBEROS) await this.preferTicket();
+      const key = method === 'publickey' ? this.identities.usable[this.keysOffered] : undefined;
+      if (key) return { type: 'agent', username, agent: this.offer(key) };
+      if (!this.mayTry(method)) continue;
       if (method === 'password') return { type: 'password', username, password: await this.askPassword() };
       this.keyboardAsked = false;
       return {
@@ -73,26 +103,70 @@ export class Login {
           void this.askAll(name, instructions, prompts).then(finish, this.onFailure),
       };
     }
-    if (!this.offered && !this.askedNone) {
-      this.askedNone = true;
-      return { type: 'none', username };
-    }
-    // Once the user has typed a secret, the login has been refused, and that is never tried again unasked.
-    if (this.tries.size === 0) await this.preferOpenssh(false);
+    const [unusable] = this.identities.beyondSsh2;
+    if (unusable && !this.typed && this.offered?.includes('publickey')) throw new BeyondSsh2(unusable);
     const hint =
       this.identities.usable.length === 0
         ? 'no key was found to offer; check ssh-add -l and IdentityFile'
         : 'check your keys, or try ssh -v';
-    throw new HawserError(
-      `${username}@${this.config.host}: permission denied (${this.offered?.join(',')}); ${hint}`,
-      'login',
+    throw this.refusal(
+      `${username}@${this.config.host}: permission denied (${this.offered?.join(',') ?? ''}); ${hint}`,
     );
   }
 
+  /**
+   * A key that the server did not want is not wanted from ssh either, and a typed secret is never tried again
+   * unasked. But ssh may find keys where ssh2 found none, sign better, or have a method that ssh2 lacks.
+   */
+  refusal(message: string): Refused {
+    const keysSpent = this.keysOffered > 0 && !this.signed;
+    const left = !this.typed && (!keysSpent || this.open(this.offered).includes(KERBEROS));
+    return new Refused(message, left, keysSpent ? this.config : undefined);
+  }
+
+  /** Whether the user has typed something that this server has seen. */
+  get gaveSecret(): boolean {
+    return this.typed;
+  }
+
+  /** The server writes these lines, so they are marked as its own and cannot pass for the laptop's. */
+  marked(...parts: string[]): string[] {
+    const lines = parts.flatMap((part) => part.split(/\r?\n/)).filter(Boolean);
+    return lines.map((line) => `(${this.prompter}) ${line}`);
+  }
+
+  /** How ssh names the account in a question. */
+  private get prompter(): string {
+    return `${this.config.user}@${this.config.get('hostkeyalias') ?? this.config.host}`;
+  }
+
+  /** Those of the server's methods that the config allows, in its order. */
+  private open(methods: string[] = []): string[] {
+    const preferred = this.config.list('preferredauthentications');
+    return (preferred.length > 0 ? preferred : USUAL_ORDER).filter(
+      (method) => methods.includes(method) && (method !== KERBEROS || this.config.on('gssapiauthentication')),
+    );
+  }
+
+  private offer({ publicKey, sign }: Identity): OneKey {
+    this.keysOffered++;
+    return new OneKey({
+      publicKey,
+      sign: async (data, hash) => {
+        try {
+          const signature = await sign(data, hash, this.attempt);
+          this.signed = true;
+          return signature;
+        } catch (error) {
+          if (error instanceof BeyondSsh2 && this.mayFallBack) this.onFailure(error);
+          throw error;
+        }
+      },
+    });
+  }
+
   private mayTry(method: string): boolean {
-    const option = { password: 'passwordauthentication', 'keyboard-interactive': 'kbdinteractiveauthentication' }[
-      method
-    ];
+    const option = TYPED_METHODS[method];
     const tries = this.tries.get(method) ?? 0;
     if (!option || !this.config.on(option) || this.config.on('batchmode')) return false;
     if (method === 'keyboard-interactive' && !this.keyboardAsked) return false;
@@ -100,30 +174,27 @@ export class Login {
     return tries < Number(this.config.get('numberofpasswordprompts') ?? 3);
   }
 
-  /** Gives way to the system's ssh if that has a key or a ticket that is still untried. */
-  private async preferOpenssh(haveOtherWays: boolean): Promise<void> {
-    if (haveOtherWays && !this.mayFallBack) return;
-    const [key] = this.offered?.includes('publickey') ? this.identities.beyondSsh2 : [];
-    if (key) throw new BeyondSsh2(key);
-    const gssapi = this.config.on('gssapiauthentication') && this.offered?.includes('gssapi-with-mic');
-    if (gssapi && (this.offered?.every((method) => !USUAL_ORDER.includes(method)) || (await run('klist', ['-s'])).ok))
-      throw new BeyondSsh2('GSSAPI');
+  private async preferTicket(): Promise<void> {
+    if (this.lookedForTicket || !this.mayFallBack) return;
+    this.lookedForTicket = true;
+    if (await hasTicket()) throw new BeyondSsh2('a Kerberos ticket');
   }
 
-  private askPassword(): Promise<string> {
-    return this.attempt.ask({ text: `${this.config.user}@${this.config.host}'s password: `, secret: true }, true);
+  private async askPassword(): Promise<string> {
+    const question = { text: `${this.prompter}'s password: `, secret: true };
+    const password = await this.attempt.ask(question, { rememberFor: this.config.account });
+    this.typed = true;
+    return password;
   }
 
   private async askAll(name: string, instructions: string, prompts: readonly Prompt[]): Promise<string[]> {
     this.keyboardAsked = true;
     const answers: string[] = [];
     for (const [index, { prompt, echo }] of prompts.entries()) {
-      // The server writes these lines, so they are marked as its own and cannot pass for the laptop's.
-      const lines = [...(index === 0 ? [name, instructions] : []), prompt]
-        .flatMap((part) => part.split(/\r?\n/))
-        .filter(Boolean);
-      const text = lines.map((line) => `(${this.config.user}@${this.config.host}) ${line}`).join('\n');
-      answers.push(await this.attempt.ask({ text, secret: !echo }, !echo && isLastingSecret(prompt)));
+      const text = this.marked(...(index === 0 ? [name, instructions] : []), prompt).join('\n');
+      const rememberFor = !echo && isLastingSecret(prompt) ? this.config.account : undefined;
+      answers.push(await this.attempt.ask({ text, secret: !echo }, { rememberFor }));
+      this.typed = true;
     }
     return answers;
   }

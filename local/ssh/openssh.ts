@@ -1,156 +1,107 @@
 // The system's ssh as a transport. Every shell is a login of its own, and all channels ride the one shell.
 
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
-import { within } from '../../src/clock';
-import { ownCommand } from '../../src/daemon/own-command';
-import { lastLine } from '../../src/daemon/run';
-import { HawserError } from '../../src/errors';
-import { remove, writeWhole } from '../../src/state/files';
+import { deferred, sleep, within } from '../../src/clock';
+import { lastLine, run } from '../../src/daemon/run';
+import { isListening } from '../../src/daemon/sockets';
+import { codeOf, HawserError } from '../../src/errors';
+import { describeEndpoint, type Endpoint } from '../../src/forward/spec';
+import { remove } from '../../src/state/files';
 import { randomId } from '../../src/state/ids';
 import type { Places } from '../../src/state/paths';
-import { quoteAll } from '../../src/text/quote';
 import { nextEvent } from '../../src/wire/frames';
-import { configArguments, optionArguments, type SshConfig } from './config';
-import { type Attempt, type Connection, SHELL_COMMAND, type Shell } from './connection';
-import { destinationArguments, type LoginSpec } from './destination';
+import type { Binding } from './agent-protocol';
+import { tapAgent } from './agent-tap';
+import type { Askpass } from './askpass';
+import type { SshConfig } from './config';
+import type { Attempt, Connection, Shell } from './connection';
+import type { LoginSpec } from './destination';
+import type { Refused } from './login';
+import { hasControlMaster } from './needs';
+import { type OptionsFor, opensshArguments, pathOption } from './openssh-arguments';
+import { ProgramLog } from './program-log';
+import { optionArguments } from './route';
 import type { Variables } from './sent-variables';
+import { sshFailure } from './ssh-failure';
 import { ChildStream } from './wires';
 
-const LOGIN_MS = 60_000;
-/** A living ControlMaster answers within a round trip or two. One left dead by sleep never does. */
+/** A living ControlMaster gets a channel from the server within a round trip. One left dead by sleep never does. */
 const MASTER_MS = 1500;
+/** A master that is merely slow gets this much longer before a login beside it may ask a question, or fail. */
+const SLOW_MASTER_MS = 4000;
 
-/** What a host's own ssh_config may not change. ssh keeps the first value that it is given. */
-const FIXED_OPTIONS = [
-  'RemoteCommand=none',
-  'RequestTTY=no',
-  'ClearAllForwardings=yes',
-  'ForwardAgent=no',
-  'ForwardX11=no',
-  'PermitLocalCommand=no',
-  'ControlMaster=no',
-  'EscapeChar=none',
-  'LogLevel=ERROR',
-];
-/** Older versions of ssh do not know these, so they are given only where the config has changed them. */
-const NEWER_OPTIONS = { sessiontype: 'default', stdinnull: 'no', forkafterauthentication: 'no' };
+/** What `ssh -v` says when the far side has answered. */
+const PROGRESS =
+  /Remote protocol version|Authentications that can continue|Server accepts key|^Authenticated |master session id/;
 
-export function hasControlMaster(config: SshConfig): boolean {
-  const path = config.get('controlpath');
-  return path !== undefined && existsSync(config.path(path));
-}
-
-/** A ProxyCommand that leads through the SOCKS proxy and then each jump host to the machine after them. */
-function proxyCommand(jumps: readonly SshConfig[], spec: LoginSpec): string {
-  const escaped = (command: string): string => command.replaceAll('%', '%%');
-  const last = jumps.at(-1);
-  if (!last) return `${escaped(ownCommand('proxy-command'))} %h %p`;
-  const inner = ['ssh', ...configArguments(spec), '-o', `ProxyCommand=${proxyCommand(jumps.slice(0, -1), spec)}`];
-  return `${escaped(quoteAll(inner))} -W '[%h]:%p' ${escaped(quoteAll(destinationArguments(last.destination)))}`;
-}
-
-export function opensshArguments(
-  route: readonly SshConfig[],
-  spec: LoginSpec,
-  extra: string[] = [],
-  command = SHELL_COMMAND,
-): string[] {
-  const config = route.at(-1);
-  const options = [
-    ...extra,
-    ...FIXED_OPTIONS,
-    ...Object.entries(NEWER_OPTIONS).flatMap(([key, usual]) =>
-      (config?.all(key)[0] ?? usual) === usual ? [] : [`${key}=${usual}`],
-    ),
-    // With "no", ssh would go on even to a host whose key has changed.
-    ...(config?.get('stricthostkeychecking') === 'false' ? ['StrictHostKeyChecking=accept-new'] : []),
-    ...(spec.socksProxy && !route[0]?.get('proxycommand')
-      ? [`ProxyCommand=${proxyCommand(route.slice(0, -1), spec)}`]
-      : []),
-    ...spec.sshOptions,
-  ];
-  return [
-    '-T',
-    ...configArguments(spec),
-    ...optionArguments(options),
-    ...destinationArguments(spec.destination),
-    command,
-  ];
-}
-
-function failureOf(stderr: string, host: string): HawserError {
-  const detail = lastLine(stderr) || 'ssh ended without a word';
-  if (/HOST IDENTIFICATION HAS CHANGED/.test(stderr)) {
-    return new HawserError(
-      `the host key of ${host} has changed. Someone may be intercepting the connection; run ssh to it for the details`,
-      'host-key',
-    );
-  }
-  if (/Host key verification failed|revoked/i.test(stderr)) {
-    return new HawserError(
-      `the host key of ${host} is ${/revoked/i.test(stderr) ? 'revoked' : 'not known, or was not accepted'}; run ssh to it for the details`,
-      'host-key',
-    );
-  }
-  const refusal = /^.*(Permission denied|Too many authentication failures|Authentication failed).*$/m
-    .exec(stderr)?.[0]
-    .trim();
-  return refusal
-    ? new HawserError(`${refusal} Check your keys, or try ssh -v`, 'login')
-    : new HawserError(`cannot reach ${host}: ${detail}`, 'unreachable');
-}
-
-function controlPathOption(path: string): string {
-  return `ControlPath="${path.replaceAll('%', '%%').replace(/["\\]/g, '\\$&')}"`;
+/** One run of ssh. */
+interface Run {
+  child: ChildStream;
+  /** Resolves when a server has answered, through a master or not. */
+  answered: Promise<true>;
+  /** Resolves when the remote shell has spoken, or ssh has ended. */
+  settled: Promise<true>;
+  /** The control socket of a run that is a master itself. */
+  ownMaster: string | undefined;
+  binding?: Binding;
 }
 
 export class OpensshConnection implements Connection {
   readonly transport = 'openssh';
   readonly reusable = false;
-  private child: ChildStream | undefined;
-  /** Unless it rides the user's ControlMaster, the login is a master itself, so that `exec` can open channels on it. */
-  private ownMaster: string | undefined;
+  private readonly config: SshConfig;
+  private runs: Run[] = [];
+  private closed = false;
 
   constructor(
     private readonly route: readonly SshConfig[],
     private readonly spec: LoginSpec,
     private readonly places: Places,
-    private readonly tunnelSocket: string,
-  ) {}
+    private readonly askpass: Askpass,
+    /** How ssh2 fared, if it was refused first. */
+    private readonly refused?: Refused,
+  ) {
+    const config = route.at(-1);
+    if (!config) throw new HawserError('there is no host to log in to');
+    this.config = config;
+  }
 
   get bytesHeard(): number {
-    return this.child?.bytesRead ?? 0;
+    return this.runs[0]?.child.bytesRead ?? 0;
+  }
+
+  get binding(): Binding | undefined {
+    return this.runs[0]?.binding;
   }
 
   async shell(attempt: Attempt): Promise<Shell> {
     attempt.signal.addEventListener('abort', () => this.close());
-    attempt.expect('ssh', LOGIN_MS);
-    const timeout = `ConnectTimeout=${Math.ceil(attempt.reachMs / 1000)}`;
-    const config = this.route.at(-1);
-    const shared = config !== undefined && hasControlMaster(config);
-    let child = this.start([timeout, ...(shared ? [] : this.becomeMaster())], attempt);
-    const speaks = (): Promise<true> => nextEvent(child, 'readable').then(() => true);
-    if (shared && !(await within(MASTER_MS, speaks()))) {
-      attempt.signal.throwIfAborted();
-      child.destroy();
-      attempt.tell({ kind: 'step', text: 'the ControlMaster does not answer; logging in without it' });
-      child = this.start([timeout, ...this.becomeMaster()], attempt);
-    }
-    await speaks();
-    attempt.reached();
+    const masters = await Promise.all(this.route.map(hasControlMaster));
+    let chosen = await this.start(attempt, masters.at(-1) ? 'shared' : 'own', async () => {});
+    if (masters.includes(true) && !(await within(MASTER_MS, Promise.race([chosen.answered, chosen.settled]))))
+      chosen = await this.bypassMaster(chosen, attempt);
+    for (const other of this.runs) if (other !== chosen) this.stop(other);
+    this.runs = [chosen];
+    await chosen.settled;
+    const { child } = chosen;
     const failure = async (): Promise<Error | undefined> => {
-      if ((await child.ending()) === 255) return failureOf(child.stderr, config?.host ?? '');
-      return child.stderr.trim() ? new HawserError(lastLine(child.stderr), 'shell') : undefined;
+      if ((await child.ending()) !== 255)
+        return child.stderr.trim() ? new HawserError(lastLine(child.stderr), 'shell') : undefined;
+      const error = sshFailure(child.stderr, this.config.host);
+      return codeOf(error) === 'login' ? (this.refused ?? error) : error;
     };
+    if (child.bytesRead === 0) {
+      // ssh never got as far as a shell, so the attempt must not count the host as reached.
+      const error = await failure();
+      if (error && codeOf(error) !== 'shell') throw error;
+    }
     return { stream: child, failure };
   }
 
   async exec(command: string, config: SshConfig, callerEnv: Variables): Promise<Shell> {
-    const master = this.ownMaster ?? config.path(config.get('controlpath') ?? '');
     // When a master refuses a channel, ssh goes on to log in by itself. The proxy command stops that.
-    const options = [controlPathOption(master), 'ProxyCommand=false', 'BatchMode=yes'];
-    const child = new ChildStream('ssh', opensshArguments(this.route, this.spec, options, command), callerEnv);
+    const options = [this.masterOption(config), 'ProxyCommand=false', 'BatchMode=yes'];
+    const args = opensshArguments([this.config], this.spec, () => options, command);
+    const child = new ChildStream('ssh', args, callerEnv);
     const failure = async (): Promise<Error | undefined> =>
       (await child.ending()) === 255
         ? new HawserError('the SSH server refuses another channel', 'unreachable')
@@ -158,31 +109,107 @@ export class OpensshConnection implements Connection {
     return { stream: child, failure };
   }
 
+  async whileListening<T>(endpoint: Endpoint, look: (port: number) => Promise<T>): Promise<T> {
+    const master = ['-F', '/dev/null', ...optionArguments([this.masterOption(this.config)])];
+    const forward = ['-R', `${describeEndpoint(endpoint).replace(/[\\]/g, '\\$&')}:/dev/null`, 'host.invalid'];
+    const { ok, stdout, stderr } = await run('ssh', [...master, '-O', 'forward', ...forward]);
+    if (!ok) throw new HawserError(lastLine(stderr));
+    try {
+      return await look(Number(stdout));
+    } finally {
+      await run('ssh', [...master, '-O', 'cancel', ...forward]);
+    }
+  }
+
   close(): void {
-    this.child?.destroy();
-    if (this.ownMaster) remove(this.ownMaster);
+    this.closed = true;
+    for (const started of this.runs) this.stop(started);
   }
 
-  private becomeMaster(): string[] {
+  private stop({ child, ownMaster }: Run): void {
+    child.destroy();
+    if (ownMaster) remove(ownMaster);
+  }
+
+  private masterOption(config: SshConfig): string {
+    return pathOption('ControlPath', this.runs[0]?.ownMaster ?? config.path(config.get('controlpath') ?? ''));
+  }
+
+  /** Logs in beside a master that has not answered, and keeps whichever gets through first. */
+  private async bypassMaster(shared: Run, attempt: Attempt): Promise<Run> {
+    attempt.tell({ kind: 'step', text: 'the ControlMaster does not answer; logging in beside it' });
+    const grace = sleep(SLOW_MASTER_MS, attempt.signal);
+    const own = await this.start(attempt, 'bypass', () => grace);
+    const ownEnding = own.settled.then(() => (own.child.bytesRead > 0 ? undefined : grace));
+    return Promise.race([shared.answered.then(() => shared), ownEnding.then(() => own)]);
+  }
+
+  /** Unless it rides the user's ControlMaster, the login is a master itself, so that `exec` can open channels on it. */
+  private async start(
+    attempt: Attempt,
+    master: 'shared' | 'own' | 'bypass',
+    beforeAsking: () => Promise<void>,
+  ): Promise<Run> {
+    const { route, config, spec, places } = this;
     // ssh first binds a name that is 17 bytes longer, so this one is short.
-    this.ownMaster = this.places.socket(`m${randomId(3)}.sock`);
-    return ['ControlMaster=yes', 'ControlPersist=no', controlPathOption(this.ownMaster)];
+    const ownMaster = master === 'shared' ? undefined : places.socket(`m${randomId(3)}.sock`);
+    const agent = config.agent(attempt.agent);
+    const onBinding = (binding: Binding): unknown => Object.assign(started, { binding });
+    const tap =
+      ownMaster && agent && (await isListening(agent))
+        ? await tapAgent(places.socket(`a${randomId(3)}.sock`), agent, attempt, onBinding)
+        : undefined;
+    const optionsFor: OptionsFor = (hop) => [
+      ...(hop === this.refused?.keysSpentAt ? ['PubkeyAuthentication=no'] : []),
+      ...(hop !== config && master === 'bypass' ? ['ControlPath=none'] : []),
+      // The attempt keeps this time instead, because ssh's own clock runs on while a jump host asks a question.
+      ...(hop === config ? ['ConnectTimeout=0'] : []),
+      ...(hop === config && ownMaster
+        ? ['ControlMaster=yes', 'ControlPersist=no', pathOption('ControlPath', ownMaster)]
+        : []),
+      ...(hop === config && tap ? [pathOption('IdentityAgent', tap.path)] : []),
+    ];
+    const { log, answered, account } = this.follow(attempt);
+    const before = (): Promise<void> => beforeAsking().then(() => log.flush());
+    const env = {
+      ...this.askpass.environment(config, attempt, { account, before }),
+      HAWSER_SOCKS_PROXY: spec.socksProxy,
+    };
+    const child = new ChildStream('ssh', ['-v', ...opensshArguments(route, spec, optionsFor)], env, log);
+    child.write('echo\n');
+    const settled = nextEvent(child, 'readable').then(() => true as const);
+    const started: Run = { child, answered, settled, ownMaster };
+    void settled.then(() => tap?.close());
+    this.runs.push(started);
+    if (this.closed) this.close();
+    return started;
   }
 
-  private start(options: string[], attempt: Attempt): ChildStream {
-    // ssh has no terminal here, so it puts its questions through this program, which brings them to the tunnel.
-    const askpass = join(this.places.subdirectory('bin'), 'hawser-askpass');
-    writeWhole(askpass, `#!/bin/sh\nexec ${ownCommand('askpass', '--')} "$@"\n`, 0o700);
-    this.child = new ChildStream('ssh', opensshArguments(this.route, this.spec, options), {
-      DISPLAY: ':0',
-      ...process.env,
-      SSH_AUTH_SOCK: attempt.agent,
-      SSH_ASKPASS: askpass,
-      SSH_ASKPASS_REQUIRE: 'force',
-      HAWSER_TUNNEL: this.tunnelSocket,
-      HAWSER_SOCKS_PROXY: this.spec.socksProxy,
+  /** Tells the attempt how far ssh has come, from what `-v` makes it say. */
+  private follow(attempt: Attempt): { log: ProgramLog; answered: Promise<true>; account(): string } {
+    const { config } = this;
+    const [first = config] = this.route;
+    const answered = deferred<true>();
+    const byCommand = first.get('proxycommand') !== undefined;
+    let account = 'ProxyCommand';
+    let inShell = false;
+    attempt.connecting(byCommand ? `the ProxyCommand for ${first.host}` : `${first.host} port ${first.port}`, {
+      limitMs: first.connectTimeoutMs ?? config.connectTimeoutMs,
+      byCommand,
     });
-    this.child.write('echo\n');
-    return this.child;
+    const onVerbose = (line: string): void => {
+      const [, host, port, user] = /^debug1: Authenticating to (.*):(\d+) as '(.*)'$/.exec(line) ?? [];
+      if (host) account = `${user}@${host} port ${port}`;
+      if (line.startsWith('debug1: Connection established')) attempt.connected();
+      if (line.includes('channel_connect_stdio_fwd'))
+        attempt.connecting(config.host, { limitMs: config.connectTimeoutMs });
+      inShell ||= /Sending command: |mux_client_request_session: master session id/.test(line);
+      if (!PROGRESS.test(line)) return;
+      answered.resolve(true);
+      attempt.expect(`the login to ${config.host}`);
+    };
+    // What the rc files of the remote shell print is not for the user.
+    const log = new ProgramLog((line, fromSsh) => (fromSsh || !inShell) && attempt.show(line), onVerbose);
+    return { log, answered: answered.promise, account: () => account };
   }
 }

@@ -9,7 +9,13 @@ const SSH2_WINDOW_BYTES = 2 * 1024 * 1024;
 
 export interface Protocol {
   channelWindowAdjust(channel: number, bytes: number): void;
-  _handlers: { USERAUTH_FAILURE(protocol: unknown, methods: string[], partial: boolean): void };
+  _kex: { sessionID: Buffer; _sig: Buffer };
+  _handlers: {
+    EXT_INFO(protocol: unknown, extensions: { name: string; algs?: string[] }[]): void;
+    USERAUTH_FAILURE(protocol: unknown, methods: string[], partial: boolean): void;
+    USERAUTH_INFO_REQUEST(protocol: unknown, name: string, instructions: string, prompts: unknown[]): void;
+    GLOBAL_REQUEST(protocol: unknown, name: string, wantReply: boolean, data: unknown): void;
+  };
 }
 
 export function protocolOf(client: Client): Protocol {

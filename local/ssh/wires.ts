@@ -4,18 +4,26 @@ import { Duplex } from 'node:stream';
 import { within } from '../../src/clock';
 import { causeOf, HawserError, ignore, attempt as tryTo } from '../../src/errors';
 import { connectThroughSocks, parseSocksUrl } from '../../src/forward/socks';
+import type { Askpass } from './askpass';
 import type { SshConfig } from './config';
+import type { Attempt } from './connection';
+import { ProgramLog } from './program-log';
 
-const MAX_STDERR_CHARACTERS = 8192;
+/** Long enough that the system never gives up on a connection before the tunnel's own heartbeats have. */
+const KEEPALIVE_MS = 2 * 60 * 60_000;
 
 /** A child process as a byte stream. Destroying it ends the child and whatever that started. */
 export class ChildStream extends Duplex {
   private readonly child: ChildProcessWithoutNullStreams;
   private readonly exited: Promise<number | null>;
-  stderr = '';
   bytesRead = 0;
 
-  constructor(program: string, args: string[], env?: NodeJS.ProcessEnv) {
+  constructor(
+    program: string,
+    args: string[],
+    env?: NodeJS.ProcessEnv,
+    private readonly log = new ProgramLog(),
+  ) {
     super();
     const child = spawn(program, args, { env, detached: true });
     this.child = child;
@@ -26,15 +34,17 @@ export class ChildStream extends Duplex {
       if (!this.push(chunk)) child.stdout.pause();
     });
     child.stdout.once('close', () => this.push(null));
-    child.stderr.setEncoding('utf8').on('data', (text: string) => {
-      this.stderr = (this.stderr + text).slice(-MAX_STDERR_CHARACTERS);
-    });
-    child.on('error', (error) => {
-      this.stderr += `cannot run ${program}: ${causeOf(error)}`;
-    });
+    child.stderr.setEncoding('utf8').on('data', (text: string) => log.write(text));
+    child.on('error', (error) => log.write(`cannot run ${program}: ${causeOf(error)}\r\n`));
     // A ControlMaster can hold the pipes open long after the child has gone.
     void this.exited.then(() => setTimeout(() => this.destroy(), 200).unref());
+    void this.exited.then(() => log.end());
     this.on('error', ignore);
+  }
+
+  /** The last of what the child wrote to stderr. */
+  get stderr(): string {
+    return this.log.text;
   }
 
   /** The child's exit code, once it has had a moment to say its last words. */
@@ -75,6 +85,8 @@ function connectDirectly(config: SshConfig, signal: AbortSignal): Promise<Duplex
       noDelay: true,
       autoSelectFamily: true,
       autoSelectFamilyAttemptTimeout: 1000,
+      keepAlive: config.on('tcpkeepalive'),
+      keepAliveInitialDelay: KEEPALIVE_MS,
       signal,
     });
     socket.once('connect', () => resolve(socket));
@@ -93,10 +105,26 @@ function connectDirectly(config: SshConfig, signal: AbortSignal): Promise<Duplex
 export async function firstWire(
   config: SshConfig,
   socksProxy: string | undefined,
-  signal: AbortSignal,
+  askpass: Askpass,
+  attempt: Attempt,
 ): Promise<Duplex> {
+  const { host, port, connectTimeoutMs: limitMs } = config;
   const command = config.get('proxycommand');
-  if (command) return new ChildStream(process.env.SHELL ?? '/bin/sh', ['-c', `exec ${config.expand(command)}`]);
-  if (socksProxy) return connectThroughSocks(parseSocksUrl(socksProxy), { host: config.host, port: config.port });
-  return connectDirectly(config, signal);
+  attempt.connecting(command ? `the ProxyCommand for ${host}` : `${host} port ${port}`, {
+    limitMs,
+    byCommand: !!command,
+  });
+  if (command) {
+    const log = new ProgramLog((line) => attempt.show(line));
+    const env = askpass.environment(config, attempt, {
+      account: () => 'ProxyCommand',
+      before: async () => log.flush(),
+    });
+    return new ChildStream(process.env.SHELL || '/bin/sh', ['-c', `exec ${config.expand(command)}`], env, log);
+  }
+  const socket = await (socksProxy
+    ? connectThroughSocks(parseSocksUrl(socksProxy), { host, port })
+    : connectDirectly(config, attempt.signal));
+  attempt.connected();
+  return socket;
 }

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
-import { now } from '../../src/clock';
-import { codeOf, ignore } from '../../src/errors';
+import { deferred, now } from '../../src/clock';
+import { codeOf, HawserError, ignore } from '../../src/errors';
 import { ownBuild, supersedes } from '../../src/state/build';
 import { randomId } from '../../src/state/ids';
 import { Mux } from '../../src/stream/mux';
@@ -18,6 +18,7 @@ const loginTimes = new WeakMap<Connection, number>();
 /** A working path to a host's supervisor, and through it or beside it to the host's other sockets. */
 export class Carrier {
   private readonly mux: Mux;
+  private readonly evictions = new Set<() => void>();
   private pingedAt: number | undefined;
   /** By the wall clock, which also runs while the laptop sleeps. */
   readonly loggedInAt: number;
@@ -85,6 +86,24 @@ export class Carrier {
 
   /** A connection to one of the host's sockets. */
   async open(socket: string): Promise<Duplex> {
+    const evicted = deferred<never>();
+    const opening = this.openChannel(socket);
+    const evict = (): void => {
+      evicted.reject(new HawserError('the connection does not answer', 'lost'));
+      opening.then((channel) => channel.destroy(), ignore);
+    };
+    this.evictions.add(evict);
+    opening.then(closed, ignore).then(() => this.evictions.delete(evict));
+    return Promise.race([opening, evicted.promise]);
+  }
+
+  /** Cuts every channel and keeps the connection. Their clients dial again, and so hear what a new login has to say. */
+  evictClients(): void {
+    for (const evict of this.evictions) evict();
+    this.evictions.clear();
+  }
+
+  private async openChannel(socket: string): Promise<Duplex> {
     if (socket === supervisor.SUPERVISOR_SOCKET) return this.mux.open();
     if (this.forwarding && this.connection.socket) {
       try {

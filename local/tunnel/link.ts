@@ -1,25 +1,24 @@
 import { networkInterfaces } from 'node:os';
-import { now } from '../../src/clock';
+import { now, sleep } from '../../src/clock';
 import { causeOf, codeOf, HawserError, ignore, attempt as tryTo } from '../../src/errors';
 import type { Log } from '../../src/state/log';
 import { type Heartbeat, patienceMs } from '../../src/stream/dialer';
-import type { Attempt, Connection } from '../ssh/connection';
+import type { Connection } from '../ssh/connection';
 import { RunningAttempt } from './attempt';
+import { Attempts } from './attempts';
 import type { Carrier } from './carrier';
-import { Liveness, Surroundings } from './liveness';
-import type { Question, TunnelEvent } from './protocol';
-import { AWAITED_RETRY_MS, FIRST_RETRY_MS, isFinal, isOverdue, modesEndedBy, reachMs, retryDelayMs } from './redial';
+import { Liveness, PERSON_GRACE_MS, Surroundings } from './liveness';
+import type { TunnelEvent } from './protocol';
+import { AWAITED_RETRY_MS, FIRST_RETRY_MS, isFinal, isOverdue, modesEndedBy, retryDelayMs } from './redial';
 import { type Caller, NobodyToAsk, Waiters } from './waiters';
 
 const TICK_MS = 400;
-/** A second login that costs the user a code is worth waiting this long to avoid. */
-const PERSON_GRACE_MS = 4000;
 
 /** `idle` follows kill-server. `login-needed` and `refused` wait for a person. */
 export type LinkState = 'connecting' | 'connected' | 'reconnecting' | 'idle' | 'login-needed' | 'refused';
 
 /** Logs in, or goes on with `connection` if there is one, and reaches the supervisor. */
-export type Establish = (attempt: Attempt, connection: Connection | undefined) => Promise<Carrier>;
+export type Establish = (attempt: RunningAttempt, connection: Connection | undefined) => Promise<Carrier>;
 
 function localAddresses(): string {
   return Object.values(tryTo(networkInterfaces) ?? {})
@@ -37,12 +36,14 @@ export class Link {
   private spare: Connection | undefined;
   private halted: 'idle' | 'login-needed' | 'refused' | undefined;
   private failures = 0;
+  private stalls = 0;
+  private dialled = false;
   private retryAt = 0;
   private last: RunningAttempt | undefined;
   readonly waiters = new Waiters();
-  attempt: RunningAttempt | undefined;
+  private readonly attempts = new Attempts();
   /** A login beside a connection that works. */
-  renewal: RunningAttempt | undefined;
+  private renewal: RunningAttempt | undefined;
   carrier: Carrier | undefined;
   failure: unknown;
   agent = process.env.SSH_AUTH_SOCK;
@@ -61,7 +62,7 @@ export class Link {
   }
 
   get state(): LinkState {
-    if (this.carrier && !this.attempt && this.failures === 0) return 'connected';
+    if (this.carrier && !this.attempts.current && this.failures === 0) return 'connected';
     return this.halted ?? (this.last ? 'reconnecting' : 'connecting');
   }
 
@@ -80,8 +81,8 @@ export class Link {
     if (mode === 'now' || this.halted === 'idle' || (this.halted === 'login-needed' && interactive))
       this.halted = undefined;
     if (this.halted && (mode !== 'hold' || codeOf(this.failure) === 'host-key')) throw this.failure;
-    const waiting = this.waiters.add(caller);
     if (this.failure) caller.tell(this.trouble());
+    const waiting = this.waiters.add(caller);
     if (mode === 'now' || this.retryAt - now() > AWAITED_RETRY_MS) this.hurry();
     else this.tick();
     return waiting;
@@ -91,6 +92,7 @@ export class Link {
   nudge(reconnect: boolean): void {
     if (reconnect) {
       this.halted = undefined;
+      this.attempts.endAll('a reconnect was asked for');
       this.drop('a reconnect was asked for');
     }
     this.probe(2 * (this.carrier?.roundTripMs ?? 0) + 100);
@@ -100,12 +102,18 @@ export class Link {
   /** Changes over to a new login, if one can be had without troubling anyone. Otherwise the old one stays. */
   async renew(): Promise<boolean> {
     if (this.renewal || this.state !== 'connected' || this.last?.neededPerson) return false;
+    const giveUp = (): void =>
+      this.renewal?.fail(new HawserError('the login needs a person or more time', 'superseded'));
     this.renewal = new RunningAttempt({
       agent: this.agent,
-      reachMs: reachMs(undefined, 0),
+      history: { last: undefined, failures: 0, stalls: 0, onlyChance: false },
       secrets: this.secrets,
+      quiet: true,
       ask: (question) => Promise.reject(new NobodyToAsk(question)),
       tell: ignore,
+      onProgress: ignore,
+      onPerson: giveUp,
+      onOverdue: giveUp,
     });
     const carrier = await this.renewal.run((running) => this.establish(running, undefined)).catch(() => undefined);
     this.renewal = undefined;
@@ -116,7 +124,7 @@ export class Link {
   close(): void {
     this.renewal?.fail(new HawserError('the tunnel stops', 'superseded'));
     this.halted = 'idle';
-    this.attempt?.fail(new HawserError('the tunnel stops', 'superseded'));
+    this.attempts.endAll('the tunnel stops');
     this.drop('the tunnel stops');
   }
 
@@ -131,10 +139,12 @@ export class Link {
 
   /** Tries at once, and gives up an attempt that began before the network was back. */
   private hurry(stale = false): void {
-    const { attempt } = this;
+    const attempt = this.attempts.current;
     const unanswered =
-      attempt?.reachedAfterMs === undefined && isOverdue(now() - (attempt?.startedAt ?? 0), this.last?.reachedAfterMs);
-    if (attempt && (stale || unanswered)) attempt.fail(new HawserError('a fresh attempt takes over', 'superseded'));
+      (attempt?.waitsOn === 'network' || attempt?.waitsOn === 'greeting') &&
+      !attempt.involvesPerson &&
+      isOverdue(now() - attempt.startedAt, this.last?.reachedAfterMs);
+    if (attempt && (stale || unanswered)) this.attempts.setAside(attempt);
     this.failures = Math.min(this.failures, 1);
     this.retryAt = 0;
     this.tick();
@@ -152,21 +162,24 @@ export class Link {
       this.log.debug(`${this.name}: the clock or the network changed; probing`);
       this.liveness.woke(time);
       this.probe(2 * (this.carrier?.roundTripMs ?? 0) + 200);
-      this.hurry(this.last !== undefined && !this.attempt?.involvesPerson);
+      this.hurry(this.last !== undefined && !this.attempts.current?.involvesPerson);
       return;
     }
     this.listen();
     const health = this.carrier ? this.liveness.health(time) : undefined;
     if (health === 'quiet') this.probe(2 * patienceMs(this.carrier?.roundTripMs));
-    if (health === 'dead') this.drop('no answer to heartbeats');
+    if (health === 'dead') this.giveUp();
     if (this.carrier && health === 'fine' && this.state !== 'connected') this.recover(this.carrier);
-    const wanted = this.carrier ? health === 'suspect' : this.last !== undefined || this.waiters.any;
-    if (wanted && !this.attempt && !this.halted && time >= this.retryAt) void this.dial();
+    const wanted = this.carrier
+      ? health === 'suspect' || health === 'dead'
+      : this.last !== undefined || this.waiters.any;
+    if (wanted && !this.attempts.current && !this.halted && time >= this.retryAt) void this.dial();
   }
 
   /** The old connection has answered after all. */
   private recover(carrier: Carrier): void {
-    this.attempt?.fail(new HawserError('the old connection answered', 'superseded'));
+    this.attempts.endAll('another connection answered');
+    this.stalls = 0;
     this.failures = 0;
     this.failure = undefined;
     this.halted = undefined;
@@ -183,32 +196,56 @@ export class Link {
     spare?.close();
   }
 
-  private ask(question: Question, signal: AbortSignal): Promise<string> {
-    // Clients hear questions only while they wait for a connection.
-    this.drop('the new login has a question');
-    return this.waiters.ask(question, signal, this.last !== undefined);
+  /** Where another login costs a person something, the silent connection is kept in case it answers before they do. */
+  private giveUp(): void {
+    const costly = this.last?.neededPerson || this.attempts.current?.involvesPerson || this.halted === 'login-needed';
+    if (costly) this.carrier?.evictClients();
+    else this.drop('no answer to heartbeats');
+  }
+
+  /** Resolves once the old connection has had its chance, and its clients are on their way to hear from the new login. */
+  private async turnToPerson(signal: AbortSignal): Promise<void> {
+    while (this.carrier && this.liveness.mayAnswer(now()) && !signal.aborted) await sleep(100, signal);
+    signal.throwIfAborted();
+    this.carrier?.evictClients();
+  }
+
+  private overdue(attempt: RunningAttempt, error: HawserError): void {
+    if (attempt !== this.attempts.current) return;
+    const silent = attempt.waitsOn === 'network' || attempt.waitsOn === 'greeting';
+    this.attempts.setAside(attempt);
+    if (!silent) this.stalls++;
+    if (silent || attempt.exclusive) this.fail(error, attempt);
+    else this.log.info(`${this.name}: ${error.message.split('; ')[0]}; trying another connection beside it`);
+    this.tick();
   }
 
   private async dial(): Promise<void> {
-    const { spare, last } = this;
+    const { spare, last, failures, stalls, attempts } = this;
     this.spare = undefined;
-    const attempt = new RunningAttempt({
+    const attempt: RunningAttempt = new RunningAttempt({
       agent: this.agent,
-      reachMs: reachMs(last?.reachedAfterMs, this.failures),
+      history: { last, failures, stalls, onlyChance: !last && this.waiters.impatient },
       secrets: this.secrets,
-      ask: (question, signal) => this.ask(question, signal),
+      quiet: this.dialled,
+      ask: (question, signal) =>
+        this.turnToPerson(signal).then(() => this.waiters.ask(question, signal, last !== undefined)),
       tell: (event) => this.tell(event),
+      onProgress: () => attempts.heard(attempt),
+      onPerson: () => this.turnToPerson(attempt.signal).catch(ignore),
+      onOverdue: (error) => this.overdue(attempt, error),
     });
-    this.attempt = attempt;
+    this.dialled = true;
+    attempts.current = attempt;
     try {
       const carrier = await attempt.run((running) => this.establish(running, spare));
-      this.attempt = undefined;
+      attempts.remove(attempt);
       if (!spare) this.last = attempt;
       this.adopt(carrier);
     } catch (error) {
-      this.attempt = undefined;
+      const wasCurrent = attempts.remove(attempt);
       spare?.close();
-      if (codeOf(error) !== 'superseded' && !(spare && !isFinal(codeOf(error)))) this.fail(error, attempt);
+      if (isFinal(codeOf(error)) || (wasCurrent && !spare && codeOf(error) !== 'superseded')) this.fail(error, attempt);
       this.tick();
     }
   }
@@ -243,6 +280,7 @@ export class Link {
     this.failure = error;
     this.retryAt = attempt.startedAt + retryDelayMs(this.failures++, this.waiters.any);
     setTimeout(() => this.tick(), Math.max(0, this.retryAt - now()) + 1);
+    if (final) this.attempts.endAll('the login was refused');
     if (final) this.halted = error instanceof NobodyToAsk ? 'login-needed' : 'refused';
     if (codeOf(error) === 'host-key') this.drop('the host key is not trusted');
     this.waiters.fail(error, modesEndedBy(codeOf(error)));
@@ -255,7 +293,9 @@ export class Link {
   }
 
   private tell(event: TunnelEvent): void {
-    if (event.kind === 'step' || event.kind === 'notice') this.log.debug(`${this.name}: ${event.text}`);
+    // What a server or a command says may hold a sign-in link, which no log may.
+    if (event.kind === 'step' || (event.kind === 'notice' && !event.lasting))
+      this.log.debug(`${this.name}: ${event.text}`);
     this.waiters.tell(event);
   }
 }

@@ -3,6 +3,9 @@ import type { Heartbeat } from '../../src/stream/dialer';
 /** A tick this late, by either clock, means that the laptop slept. */
 const JUMP_MS = 1500;
 
+/** After a sleep or on a new network, a connection that has been silent this long is not worth keeping a person waiting. */
+export const PERSON_GRACE_MS = 4000;
+
 /** Notices the events after which a connection is probably dead: a sleep, a set clock, a new address. */
 export class Surroundings {
   private last: { at: number; wall: number; addresses: string } | undefined;
@@ -29,6 +32,7 @@ export type Health = 'fine' | 'quiet' | 'suspect' | 'dead';
 export class Liveness {
   private heardAt: number;
   private suspectAt: number | undefined;
+  private woken = false;
 
   constructor(
     private readonly heartbeat: Heartbeat,
@@ -40,6 +44,7 @@ export class Liveness {
   heard(now: number): void {
     this.heardAt = now;
     this.suspectAt = undefined;
+    this.woken = false;
   }
 
   /** A ping has gone out, and the connection is suspect unless something comes within `graceMs`. */
@@ -50,6 +55,14 @@ export class Liveness {
   /** Time asleep is no evidence against a connection. */
   woke(now: number): void {
     this.heardAt = now;
+    this.woken = true;
+  }
+
+  /** Whether it is too early to trouble a person for another login. */
+  mayAnswer(now: number): boolean {
+    return (
+      now - this.heardAt < Math.min(this.heartbeat.timeoutMs, this.woken ? PERSON_GRACE_MS : Number.POSITIVE_INFINITY)
+    );
   }
 
   /** `quiet` means that a heartbeat is due. */

@@ -31,7 +31,7 @@ export const TunnelEvent = v.variant('kind', [
   v.object({ kind: v.literal('spec'), spec: TunnelSpec }),
   v.object({ kind: v.literal('question'), id: Count, text: v.string(), secret: v.boolean() }),
   v.object({ kind: v.literal('withdrawn'), id: Count }),
-  v.object({ kind: v.literal('notice'), text: v.string() }),
+  v.object({ kind: v.literal('notice'), text: v.string(), lasting: v.optional(v.boolean()) }),
   v.object({ kind: v.literal('step'), text: v.string() }),
   v.object({ kind: v.literal('progress'), text: v.string(), done: Count, total: Count }),
   /** Why the host cannot be reached. A `refused` login is tried again only when someone asks. */
@@ -63,7 +63,7 @@ export const answer = operation('answer', v.object({ id: Count, text: v.optional
 /** From the system's ssh, through SSH_ASKPASS. */
 export const askpass = operation(
   'askpass',
-  v.object({ text: v.string(), hint: v.optional(v.string()) }),
+  v.object({ text: v.string(), hint: v.optional(v.string()), login: v.optional(v.string()) }),
   v.object({ text: v.string() }),
 );
 
@@ -85,10 +85,20 @@ export const TunnelStatus = v.object({
   forwards: v.array(v.string()),
   /** The agent that ssh_config names for this host. */
   agent: v.nullable(v.string()),
+  /** Why this transport was taken, and the keywords of ssh_config that have no effect with it. */
+  because: v.optional(v.nullable(v.string()), null),
+  unhonoured: v.optional(v.array(v.string()), []),
 });
 export type TunnelStatus = v.InferOutput<typeof TunnelStatus>;
 
 export const status = operation('status', Empty, TunnelStatus);
+
+/** What shows an agent which host it is lent to, if the transport got to see it. */
+export const binding = operation(
+  'binding',
+  Empty,
+  v.object({ binding: v.optional(v.object({ hostKey: v.string(), sessionId: v.string(), signature: v.string() })) }),
+);
 
 /** Adds standing forwards, and answers once each has been tried. */
 export const stand = operation(

@@ -9,6 +9,7 @@ import { namesIn, readJson, writeWhole } from '../../src/state/files';
 import { shortName } from '../../src/state/ids';
 import { Log } from '../../src/state/log';
 import { expandHome, type Places } from '../../src/state/paths';
+import type { Offers } from '../ssh/ssh2-handshake';
 import { status, TunnelSpec, type TunnelStatus } from './protocol';
 
 const HostNote = v.looseObject({
@@ -22,6 +23,10 @@ const HostNote = v.looseObject({
   disconnected: v.optional(v.boolean()),
   /** Where the supervisor last listened. Trying it first saves running a shell on the host. */
   socketDir: v.optional(v.string()),
+  /** The ways to log in that each server on the route last offered. Knowing them saves a round trip. */
+  offers: v.optional(v.record(v.string(), v.array(v.string()))),
+  /** The user has been told that sessions there get the agent by default. */
+  agentAnnounced: v.optional(v.boolean()),
 });
 export type HostNote = v.InferOutput<typeof HostNote>;
 
@@ -54,6 +59,16 @@ export function noteConnected(
       noServerStart,
     },
   });
+}
+
+export function notedOffers(places: Places, name: string): Offers {
+  return {
+    get: (account) => readNote(places, name).offers?.[account],
+    set: (account, methods) => {
+      const { [account]: _, ...others } = readNote(places, name).offers ?? {};
+      updateNote(places, name, { offers: { ...others, ...(methods && { [account]: methods }) } });
+    },
+  };
 }
 
 export function notedHosts(places: Places): string[] {

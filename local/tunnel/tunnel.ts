@@ -4,6 +4,7 @@ import { within } from '../../src/clock';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { diesSoon } from '../../src/daemon/pids';
 import { causeOf, HawserError, ignore } from '../../src/errors';
+import type { Forward } from '../../src/forward/spec';
 import { Host } from '../../src/host/host';
 import { ownBuild, supersedes } from '../../src/state/build';
 import type { Log } from '../../src/state/log';
@@ -12,13 +13,18 @@ import { splice } from '../../src/stream/splice';
 import { type Caller, callOnce, type Route, route, serve, streamRoute } from '../../src/wire/calls';
 import { abandon } from '../../src/wire/streams';
 import * as supervisor from '../../src/wire/supervisor';
-import { resolveRoute, type SshConfig } from '../ssh/config';
-import { type Attempt, type Connection, isLastingSecret } from '../ssh/connection';
+import type { Binding } from '../ssh/agent-protocol';
+import { Askpass } from '../ssh/askpass';
+import type { SshConfig } from '../ssh/config';
+import type { Attempt, Connection } from '../ssh/connection';
+import { forwardsOf, listenerAllowed } from '../ssh/forwards';
+import { ProgramLog } from '../ssh/program-log';
+import { describeRoute, resolveRoute, sshDefaults } from '../ssh/route';
 import type { Transport } from '../ssh/transport';
 import { Carrier } from './carrier';
 import { Link } from './link';
 import * as protocol from './protocol';
-import { readNote, updateNote } from './registry';
+import { notedOffers, readNote, updateNote } from './registry';
 import { hadSessions, noteHasSessions } from './session-counts';
 import { StandingForwards } from './standing';
 
@@ -33,6 +39,10 @@ export class Tunnel {
   private readonly stopping = new AbortController();
   private socket: OwnedSocket | undefined;
   private config: SshConfig | undefined;
+  private defaults: SshConfig | undefined;
+  /** That of the last login. It stays true of the host while the link is down. */
+  private binding: Binding | undefined;
+  private readonly askpass: Askpass;
 
   constructor(
     private readonly spec: protocol.TunnelSpec,
@@ -40,6 +50,7 @@ export class Tunnel {
     private readonly path: string,
     private readonly log: Log,
   ) {
+    this.askpass = new Askpass(places, path);
     this.link = new Link(spec.name, spec.heartbeat, (attempt, connection) => this.establish(attempt, connection), log);
     const dial = (socket: string, signal = this.stopping.signal): Promise<Duplex> =>
       this.link
@@ -54,8 +65,9 @@ export class Tunnel {
     this.link.onConnected = (carrier) => {
       const { identity } = carrier;
       if (hadSessions(places, spec.name) === undefined) this.countSessions(carrier).catch(ignore);
+      this.binding = carrier.connection.binding;
       updateNote(places, spec.name, { socketDir: identity.stable ? identity.socketDir : undefined });
-      setImmediate(() => this.standing.add([...spec.forwards, ...(this.config?.forwards ?? [])]));
+      setImmediate(() => this.stand(spec.forwards));
     };
   }
 
@@ -77,18 +89,43 @@ export class Tunnel {
     if (!connection) {
       // Read again each time, because a Match line may choose another way on another network.
       // ssh2 takes a while to load, and does so while ssh reads its config.
-      const [hops, { Transport }] = await Promise.all([resolveRoute(this.spec), import('../ssh/transport')]);
-      this.transport ??= new Transport(this.spec, this.places, this.path);
+      const [hops, defaults, { Transport }] = await Promise.all([
+        this.readRoute(attempt),
+        this.defaults ?? sshDefaults(),
+        import('../ssh/transport'),
+      ]);
+      this.transport ??= new Transport(this.spec, this.places, this.askpass, notedOffers(this.places, this.spec.name));
       this.config = hops.at(-1);
-      const seconds = Number(this.config?.get('connecttimeout'));
-      if (seconds > 0) attempt.reachMs = seconds * 1000;
-      attempt.tell({
-        kind: 'step',
-        text: `connecting to ${hops.map(({ user, host, port }) => `${user}@${host} port ${port}`).join(', then ')}`,
-      });
-      connection = await this.transport.connect(hops, attempt);
+      this.defaults = defaults;
+      attempt.tell({ kind: 'step', text: `connecting to ${describeRoute(hops)}` });
+      connection = await this.transport.connect(hops, defaults, attempt);
     }
     return Carrier.over(connection, this.spec, readNote(this.places, this.spec.name).socketDir, attempt);
+  }
+
+  private readRoute(attempt: Attempt): Promise<SshConfig[]> {
+    const log = new ProgramLog((line, fromSsh) => fromSsh || attempt.show(line));
+    const env = { ...process.env, SSH_AUTH_SOCK: attempt.agent };
+    attempt.connecting('a Match exec command of ssh_config', { byCommand: true });
+    return resolveRoute(this.spec, { env, signal: attempt.signal, onStderr: (text) => log.write(text) }).finally(() =>
+      log.end(),
+    );
+  }
+
+  /** Starts these forwards and those of ssh_config, which sshd's own rules hold for. Resolves with what is wrong. */
+  private stand(forwards: readonly Forward[]): Promise<string[]> {
+    const { config } = this;
+    void this.standing.add(forwards);
+    if (!config) return this.standing.add([]);
+    return this.standing.add(forwardsOf(config), async (listen) => {
+      const { connection } = await this.link.carrierFor({
+        mode: 'hold',
+        interactive: false,
+        signal: this.stopping.signal,
+        tell: ignore,
+      });
+      return listenerAllowed(listen, connection, config);
+    });
   }
 
   private routes(): Route[] {
@@ -100,13 +137,14 @@ export class Tunnel {
         link.waiters.answer(id, text);
         return {};
       }),
-      route(protocol.askpass, async ({ text, hint }) => ({ text: await this.askForSsh(text, hint) })),
+      route(protocol.askpass, async (prompt, { signal }) => ({ text: await this.askpass.answer(prompt, signal) })),
+      route(protocol.binding, () => ({ binding: this.binding })),
       route(protocol.nudge, ({ reconnect }) => {
         link.nudge(reconnect);
         return {};
       }),
       route(protocol.stand, async ({ forwards }) => ({
-        problems: await this.standing.add([...forwards, ...(this.config?.forwards ?? [])]),
+        problems: [...(await this.stand(forwards)), ...this.standing.remarks.splice(0)],
       })),
       route(protocol.stop, async () => {
         await this.stop();
@@ -147,31 +185,6 @@ export class Tunnel {
     await callOnce(await this.link.carrier.open(socket), abandon, { token });
   }
 
-  private async askForSsh(text: string, hint: string | undefined): Promise<string> {
-    const attempt = this.link.attempt ?? this.link.renewal;
-    if (!attempt) throw new HawserError('no login is under way');
-    if (hint === 'none') {
-      attempt.tell({ kind: 'notice', text });
-      return '';
-    }
-    const secret = hint !== 'confirm' && !/\(yes\/no|'yes', 'no'/.test(text);
-    try {
-      return await attempt.ask({ text, secret }, secret && isLastingSecret(text));
-    } catch (error) {
-      // If ssh lived to see this fail, it would send an empty password.
-      attempt.fail(
-        secret
-          ? error
-          : new HawserError(
-              `the host key of ${this.spec.name} is not known; connect once from a terminal to check it`,
-              'host-key',
-            ),
-      );
-      await new Promise(setImmediate);
-      throw error;
-    }
-  }
-
   private status(): protocol.TunnelStatus {
     const { carrier, state, failure } = this.link;
     return {
@@ -187,6 +200,8 @@ export class Tunnel {
       socket: this.path,
       forwards: this.standing.descriptions,
       agent: this.config?.agent(undefined) ?? null,
+      because: this.transport?.choice?.because ?? null,
+      unhonoured: this.transport?.choice?.unhonoured ?? [],
     };
   }
 

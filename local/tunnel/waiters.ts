@@ -6,6 +6,7 @@ import type { Question, TunnelEvent } from './protocol';
 
 /** Attached clients need a moment to notice that their connection is gone and to dial again. */
 const ARRIVAL_MS = 1000;
+const MAX_LASTING = 200;
 
 export interface Caller {
   mode: DialMode;
@@ -29,9 +30,16 @@ export class Waiters {
   private readonly waiting = new Map<Caller, Deferred<Carrier>>();
   private open: { id: number; question: Question; answer: Deferred<string | undefined> } | undefined;
   private lastId = 0;
+  /** What the login under way has shown. Whoever comes late still gets to see it. */
+  private lasting: TunnelEvent[] = [];
 
   get any(): boolean {
     return this.waiting.size > 0;
+  }
+
+  /** Everyone who waits gives up at the first failure. */
+  get impatient(): boolean {
+    return [...this.waiting.keys()].every(({ mode }) => mode === 'now');
   }
 
   add(caller: Caller): Promise<Carrier> {
@@ -40,6 +48,7 @@ export class Waiters {
     const leave = (): void => outcome.reject(new HawserError('the caller left', 'lost'));
     caller.signal.addEventListener('abort', leave);
     if (caller.signal.aborted) leave();
+    for (const event of this.lasting) caller.tell(event);
     if (this.open && caller.interactive) caller.tell({ kind: 'question', id: this.open.id, ...this.open.question });
     return outcome.promise.finally(() => {
       caller.signal.removeEventListener('abort', leave);
@@ -49,12 +58,15 @@ export class Waiters {
   }
 
   tell(event: TunnelEvent): void {
+    if (event.kind === 'notice' && event.lasting) this.lasting = [...this.lasting.slice(1 - MAX_LASTING), event];
+    if (event.kind === 'trouble') this.lasting = [];
     for (const caller of this.waiting.keys()) caller.tell(event);
   }
 
   serve(carrier: Carrier): void {
     for (const outcome of this.waiting.values()) outcome.resolve(carrier);
     this.waiting.clear();
+    this.lasting = [];
   }
 
   fail(error: unknown, modes: readonly DialMode[]): void {

@@ -12,7 +12,7 @@ import { askAll } from '../state/peers';
 import { place } from './place';
 
 function onHost(endpoint: Endpoint): Endpoint {
-  return 'path' in endpoint ? { path: fromHome(endpoint.path) } : endpoint;
+  return 'path' in endpoint ? { ...endpoint, path: fromHome(endpoint.path) } : endpoint;
 }
 
 /** The host's end of a laptop's forwards. */

@@ -1,15 +1,15 @@
 import type { Duplex } from 'node:stream';
 import { causeOf, codeOf } from '../../src/errors';
 import { connectEndpoint, listenEndpoint } from '../../src/forward/endpoints';
+import { readSocksRequest, SOCKS_VERSION } from '../../src/forward/socks-server';
 import { type Destination, isLoopback } from '../../src/forward/spec';
 import { randomId } from '../../src/state/ids';
 import { splice } from '../../src/stream/splice';
 import { call } from '../../src/wire/calls';
 import { readBytes } from '../../src/wire/frames';
 import * as laptop from '../../src/wire/laptop';
-import { PROXY_USER, type ProxyRequest } from './handshake';
+import { isCredential, PROXY_USER, type ProxyRequest } from './handshake';
 import { readHttpRequest } from './http';
-import { readSocksRequest, SOCKS_VERSION } from './socks';
 
 /** Any user of the host can connect to the port, so a connection without the credential is not kept long. */
 const HANDSHAKE_MS = 10_000;
@@ -17,7 +17,9 @@ const HANDSHAKE_MS = 10_000;
 async function readRequest(socket: Duplex, secret: string): Promise<ProxyRequest | undefined> {
   const first = await readBytes(socket, 1);
   if (!first) return undefined;
-  return first[0] === SOCKS_VERSION ? readSocksRequest(socket, secret) : readHttpRequest(socket, first, secret);
+  return first[0] === SOCKS_VERSION
+    ? readSocksRequest(socket, (given) => isCredential(given, secret))
+    : readHttpRequest(socket, first, secret);
 }
 
 /** With `loopback`, programs bring their localhost here. What the laptop does not take of that is the host's own. */

@@ -52,9 +52,21 @@ function tablesFor({ hosts }: Config, written: readonly string[]): Partial<Setti
  * A flag beats the host's table, which beats the defaults. A name for another destination also gets that one's
  * table, so that what is turned off for a machine stays off under any name.
  */
-export function settingsFor(config: Config, host: string, flags: Partial<Settings>, destination?: string): Settings {
+function layersFor(config: Config, host: string, flags: Partial<Settings>, destination?: string): Partial<Settings>[] {
   const behind = destination ?? tablesFor(config, [host]).find((table) => table.destination)?.destination ?? host;
-  const layers = [flags, ...tablesFor(config, [host, behind]), config.defaults];
+  return [flags, ...tablesFor(config, [host, behind]), config.defaults];
+}
+
+/** A setting as a flag or the config gives it. Undefined where only hawser's own default would apply. */
+export function givenSetting<Name extends keyof Settings>(
+  name: Name,
+  ...where: Parameters<typeof layersFor>
+): Settings[Name] | undefined {
+  return layersFor(...where).find((layer) => layer[name] !== undefined)?.[name];
+}
+
+export function settingsFor(config: Config, host: string, flags: Partial<Settings>, destination?: string): Settings {
+  const layers = layersFor(config, host, flags, destination);
   const settings: Settings = Object.create(null);
   for (const [name, { fallback }] of Object.entries({ ...SESSION_KEYS, ...CONNECT_KEYS })) {
     Reflect.set(

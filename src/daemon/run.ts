@@ -14,19 +14,22 @@ export interface Outcome {
 
 export interface RunOptions extends Pick<SpawnOptions, 'cwd' | 'env' | 'signal' | 'detached' | 'argv0'> {
   input?: Buffer | string;
+  /** May be Infinity. */
   timeoutMs?: number;
+  /** Hears stderr as it comes. */
+  onStderr?(text: string): void;
 }
 
 /** Runs a program to its end without a shell. Never rejects. */
 export function run(
   program: string,
   args: string[],
-  { input, timeoutMs = 10_000, ...options }: RunOptions = {},
+  { input, timeoutMs = 10_000, onStderr = ignore, ...options }: RunOptions = {},
 ): Promise<Outcome> {
   return new Promise((done) => {
     const child = spawn(program, args, options);
     const output = { stdout: '', stderr: '' };
-    let timer = setTimeout(() => child.kill('SIGKILL'), timeoutMs);
+    let timer = Number.isFinite(timeoutMs) ? setTimeout(() => child.kill('SIGKILL'), timeoutMs) : undefined;
     const finish = (ok: boolean): void => {
       clearTimeout(timer);
       child.stdout.destroy();
@@ -38,6 +41,7 @@ export function run(
         if (output[name].length < MAX_OUTPUT_CHARACTERS) output[name] += text;
       });
     }
+    child.stderr.on('data', onStderr);
     child.stdin.on('error', ignore).end(input);
     child.on('error', (error) => {
       output.stderr ||= `cannot run ${program}: ${causeOf(error)}`;

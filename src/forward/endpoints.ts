@@ -1,7 +1,8 @@
+import { lstatSync, unlinkSync } from 'node:fs';
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { OwnedSocket } from '../daemon/owned-socket';
 import { checkSocketPath } from '../daemon/sockets';
-import { causeOf, codeOf, HawserError, ignore } from '../errors';
+import { attempt, causeOf, codeOf, HawserError, ignore } from '../errors';
 import { SYSTEM } from '../platform';
 import { describeEndpoint, type Endpoint, isLoopback } from './spec';
 
@@ -118,6 +119,7 @@ export async function listenEndpoint(endpoint: Endpoint, onConnection: (socket: 
       throw codeOf(error) === 'EADDRINUSE' ? failure('the port is already in use', 'exists') : failure(causeOf(error));
     });
   }
+  if (endpoint.replace) attempt(() => lstatSync(endpoint.path).isSocket() && unlinkSync(endpoint.path));
   const socket = await OwnedSocket.claim(endpoint.path, onSocket, { inOwnDirectory: false });
   if (!socket) throw failure('another program listens there', 'exists');
   return { endpoint, close: () => socket.close() };

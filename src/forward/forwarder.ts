@@ -11,8 +11,9 @@ import { call, callOnce, streamRoute } from '../wire/calls';
 import * as courier from '../wire/courier';
 import { serveHost } from '../wire/host-requests';
 import * as supervisor from '../wire/supervisor';
+import { type AnyForward, describeAnyForward, serveSocks } from './dynamic';
 import { checkTarget, connectEndpoint, listenEndpoint } from './endpoints';
-import { describeForward, type Endpoint, type Forward } from './spec';
+import type { Endpoint } from './spec';
 
 const RELISTEN_MS = 1000;
 
@@ -23,14 +24,14 @@ export interface ActiveForward {
 }
 
 function onLaptop(endpoint: Endpoint): Endpoint {
-  return 'path' in endpoint ? { path: expandHome(endpoint.path) } : endpoint;
+  return 'path' in endpoint ? { ...endpoint, path: expandHome(endpoint.path) } : endpoint;
 }
 
 /** The laptop's end of any number of forwards. Their connections share one resumable stream to a courier. */
 export class Forwarder {
   private readonly active = new Set<ActiveForward>();
   /** Where each listener on the host leads. The host can name only these. */
-  private readonly targets = new Map<number, Endpoint>();
+  private readonly targets = new Map<number, AnyForward>();
   private courier: Promise<{ stream: DialedStream; mux: Mux }> | undefined;
   private lastId = 0;
   private stopped = false;
@@ -45,11 +46,11 @@ export class Forwarder {
     return [...this.active].map(({ description }) => description);
   }
 
-  async add(forward: Forward, onConnection: (socket: Socket) => void = ignore): Promise<ActiveForward> {
+  async add(forward: AnyForward, onConnection: (socket: Socket) => void = ignore): Promise<ActiveForward> {
     const [listen, stop] =
       forward.side === 'local' ? await this.listenHere(forward, onConnection) : await this.listenThere(forward);
     const active = {
-      description: describeForward({ ...forward, listen }, this.host.name),
+      description: describeAnyForward({ ...forward, listen }, this.host.name),
       close: () => {
         this.active.delete(active);
         stop();
@@ -71,16 +72,15 @@ export class Forwarder {
   }
 
   private async listenHere(
-    { listen, target }: Forward,
+    forward: AnyForward,
     onConnection: (socket: Socket) => void,
   ): Promise<[Endpoint, () => void]> {
-    if ('path' in target) await this.checkThere(target);
-    const listener = await listenEndpoint(onLaptop(listen), async (socket) => {
+    if ('target' in forward && 'path' in forward.target) await this.checkThere(forward.target);
+    const listener = await listenEndpoint(onLaptop(forward.listen), async (socket) => {
       onConnection(socket);
       try {
-        const channel = await this.channel();
-        await call(channel, courier.connect, { endpoint: target });
-        splice(socket, channel);
+        if ('target' in forward) splice(socket, await this.connectThere(forward.target));
+        else await serveSocks(socket, forward, (destination) => this.connectThere(destination));
       } catch (error) {
         this.onProblem(`on ${this.host.name}: ${causeOf(error)}`);
         socket.destroy();
@@ -90,22 +90,28 @@ export class Forwarder {
     return [listener.endpoint, listener.close];
   }
 
+  private async connectThere(endpoint: Endpoint): Promise<Duplex> {
+    const channel = await this.channel();
+    await call(channel, courier.connect, { endpoint });
+    return channel;
+  }
+
   private async checkThere(endpoint: Endpoint): Promise<void> {
     await callOnce(await this.channel(), courier.check, { endpoint }).catch((error) => {
       if (codeOf(error) === 'failed') throw new HawserError(`on ${this.host.name}: ${causeOf(error)}`);
     });
   }
 
-  private async listenThere({ listen, target }: Forward): Promise<[Endpoint, () => void]> {
-    checkTarget(onLaptop(target));
+  private async listenThere(forward: AnyForward): Promise<[Endpoint, () => void]> {
+    if ('target' in forward) checkTarget(onLaptop(forward.target));
     const id = ++this.lastId;
-    let endpoint = listen;
+    let endpoint = forward.listen;
     const bind = async (): Promise<Duplex> => {
       const channel = await this.channel();
       ({ endpoint } = await call(channel, courier.listen, { id, endpoint }));
       return channel.resume();
     };
-    this.targets.set(id, onLaptop(target));
+    this.targets.set(id, forward);
     let channel = await bind().catch((error) => {
       this.targets.delete(id);
       throw new HawserError(`on ${this.host.name}: ${causeOf(error)}`, codeOf(error));
@@ -143,9 +149,10 @@ export class Forwarder {
     const { socket } = await this.host.ask(supervisor.courier, {});
     const [stream] = await this.host.stream(courier.ports, { socket, args: (opening) => opening });
     const arrival = streamRoute(courier.arrival, async ({ id }, accept) => {
-      const target = this.targets.get(id);
-      if (!target) throw new HawserError('the laptop has no such forward', 'refused');
-      const socket = await connectEndpoint(target).catch((error) => {
+      const forward = this.targets.get(id);
+      if (!forward) throw new HawserError('the laptop has no such forward', 'refused');
+      if (!('target' in forward)) return serveSocks(accept({}), forward, connectEndpoint);
+      const socket = await connectEndpoint(onLaptop(forward.target)).catch((error) => {
         this.onProblem(causeOf(error));
         throw error;
       });

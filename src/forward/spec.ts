@@ -9,7 +9,8 @@ export type Destination = v.InferOutput<typeof Destination>;
 
 /** Without a host, a port is on loopback, in both address families. */
 export const Endpoint = v.union([
-  v.object({ path: v.pipe(v.string(), v.minLength(1), v.excludes('\0')) }),
+  /** With `replace`, a listener takes the place of a socket that is in use, as with StreamLocalBindUnlink. */
+  v.object({ path: v.pipe(v.string(), v.minLength(1), v.excludes('\0')), replace: v.optional(v.boolean()) }),
   v.object({ host: v.optional(HostName), port: Port }),
 ]);
 export type Endpoint = v.InferOutput<typeof Endpoint>;

@@ -83,7 +83,7 @@ describe.each(['ssh2', 'openssh'])('with %s', (transport) => {
     lab.link.reset();
     await terminal.see('Enter retries');
     terminal.type('echo held');
-    await lab.laptop.must('ls');
+    await lab.laptop.run('ls');
     await pause(2000);
     expect(lab.link.connections).toBe(2);
     writeFile(lab.sshd.authorizedKeys, lab.publicKey);

@@ -215,18 +215,41 @@ describe("auto gives way to the system's ssh", () => {
     expect(await works(lab, 'devbox')).toMatchObject({ transport: 'openssh' });
   });
 
-  test('for GSSAPI, but only with a ticket', async () => {
+  test('for GSSAPI, before any key is tried, but only with a ticket', async () => {
     const lab = await openLab();
     lab.sshd.options = ['GSSAPIAuthentication yes'];
-    lab.configureSsh('GSSAPIAuthentication yes', '/no/such');
-    sshWithHiddenKey(lab);
+    lab.configureSsh('GSSAPIAuthentication yes');
     lab.laptop.fake('klist', 'exit 1');
-    expect(await lab.laptop.run('connect', 'devbox')).toMatchObject({
-      code: 255,
-      stderr: expect.stringContaining('permission denied'),
-    });
+    expect(await works(lab, 'direct')).toMatchObject({ transport: 'ssh2' });
     lab.laptop.fake('klist', 'exit 0');
-    expect(await works(lab, 'devbox')).toMatchObject({ transport: 'openssh' });
+    expect(await works(lab, 'devbox')).toMatchObject({ transport: 'openssh', because: 'for a Kerberos ticket' });
+    expect(lab.sshd.logins).toBe(2);
+  });
+
+  test('when ssh2 does not get in, and then for every reconnect', async () => {
+    const lab = await openLab();
+    lab.configureSsh('', '/no/such');
+    sshWithHiddenKey(lab);
+    const terminal = await lab.laptop.shell();
+    lab.link.reset();
+    await terminal.run('true');
+    expect([(await lab.laptop.json('tunnels'))[0].transport, lab.link.connections]).toEqual(['openssh', 3]);
+  });
+
+  test('for a keyword that hawser has never heard of, and -v and doctor say so', async () => {
+    const lab = await openLab();
+    lab.configureSsh('Host devbox\nForwardX11 yes');
+    const additions = `case "$*" in *devbox) echo futureoption yes ;; esac; echo obscurekeystroketiming yes`;
+    lab.laptop.fake('ssh', `[ "$1" != -G ] || { ${additions}; }; exec ${findProgram('ssh')} "$@"`);
+    const ignored = 'ForwardX11, ObscureKeystrokeTiming';
+    const plan = await lab.laptop.json('connect', 'devbox', '--dry-run');
+    expect(plan).toMatchObject({ transport: 'openssh', because: 'the option futureoption', unhonoured: ignored });
+    const { stderr } = await lab.laptop.run('connect', 'devbox', '-v');
+    expect(stderr).toContain(`using the system's ssh for the option futureoption\nhawser: not honoured: ${ignored}`);
+    const { stdout } = await lab.laptop.run('doctor', 'devbox');
+    expect(stdout).toContain('devbox transport: openssh, for the option futureoption');
+    expect(stdout).toContain(`does not honour ${ignored}`);
+    expect((await lab.laptop.run('connect', 'direct', '-v')).stderr).toContain('using ssh2 because');
   });
 
   test('for a ControlMaster, and does not hang on one that sleep has left dead', async () => {
