@@ -26,7 +26,7 @@ ${entries(SESSION_KEYS)}
 [defaults.connect]
 
 ${entries(CONNECT_KEYS)}
-## Every key above can be set for one host.
+## Every key above can be set for one host, or for a pattern such as [host."dev*"].
 # [host.devbox]
 # forward-agent = false
 
