@@ -28,6 +28,29 @@ const TIMEOUT = 'give up after so long without the partner or the network';
 
 export const TOOL_COMMANDS: Definition[] = [
   {
+    usage: 'cp <PLACE...>',
+    about: 'Copy files as scp does; a side on a host is HOST:PATH',
+    options: [
+      (command) =>
+        command
+          .usage('[options] SOURCE... DEST')
+          .option('-r, --recursive', 'copy directories')
+          .option('--exclude <GLOB>', 'leave out what matches, as rsync does (repeatable)', several)
+          .option('--delete', 'remove from the copied directories what their sources do not have')
+          .option('-n, --dry-run', 'list what would be copied and deleted, and change nothing')
+          .option('--no-clobber', 'leave files that exist as they are')
+          .option('--fsync', 'succeed only when everything is on the disk')
+          .option('--timeout <S>', 'give up after so long without the network', duration),
+      sshOptions,
+    ],
+    examples: [
+      'hawser cp notes.txt devbox:',
+      "hawser cp 'devbox:logs/*.log' .",
+      'hawser cp -r --delete --exclude node_modules app/. devbox:app',
+    ],
+    run: async (c) => (await import('../local/commands/cp')).cp(c.rest(0), c.flags()),
+  },
+  {
     usage: 'send [PATH...]',
     about: 'Offer files to a receive, or put them into a directory on a host',
     options: [

@@ -1,10 +1,11 @@
 import { posix } from 'node:path';
+import { perform, receiveTask, sendTask, type Task, type TransferOptions } from '../../src/cli/transfer-task';
 import { now, sleep, within } from '../../src/clock';
 import { codeOf, HawserError } from '../../src/errors';
 import type { Host } from '../../src/host/host';
 import type { DialedStream } from '../../src/stream/dialer';
 import { asWritten } from '../../src/transfer/paths';
-import { perform, receiveTask, sendTask, type Task, type TransferOptions } from '../../src/transfer/task';
+import { wantingName } from '../../src/transfer/wanted';
 import * as courier from '../../src/wire/courier';
 import * as supervisor from '../../src/wire/supervisor';
 import { type Flags, Laptop } from '../core/laptop';
@@ -60,7 +61,7 @@ async function viaPartner(
   const name = named && target.name !== undefined ? (await findSession(named, target.name)).name : undefined;
   if (named && name === undefined) await named.ask(supervisor.hello, {});
   const command = `\`hawser ${task.role === 'send' ? 'receive' : 'send'}\``;
-  task.progress.waitingFor = () => `${command} in ${session ?? 'a session'}`;
+  task.progress.waitingFor = `${command} in ${session ?? 'a session'}`;
   task.progress.begin();
   for (const since = now(); ; await sleep(POLL_MS)) {
     const hosts = named ? [named] : await laptop.connectedHosts();
@@ -131,6 +132,6 @@ export async function receive(directory: string | undefined, flags: TransferFlag
   const last = posix.basename(posix.normalize(path));
   const name = ['', '.', '..', '~'].includes(last) ? hostName.replaceAll('/', '_') : last;
   const only = { name, recursive: flags.recursive === true };
-  const task = receiveTask(directory, flags, { only });
+  const task = receiveTask(directory, flags, { wanted: wantingName(name, only.recursive) });
   return run(task, viaCourier(host, { kind: 'send', path, ...only }, task), flags);
 }

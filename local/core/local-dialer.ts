@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import { lastLine, run } from '../../src/daemon/run';
 import { connectSocket } from '../../src/daemon/sockets';
 import { ensureSupervisor, identify } from '../../src/daemon/supervisor';
-import { HawserError, ignore } from '../../src/errors';
+import { attempt, HawserError, ignore } from '../../src/errors';
 import type { Dialer } from '../../src/host/dialer';
 import { namesIn, readText } from '../../src/state/files';
 import { Places } from '../../src/state/paths';
@@ -20,6 +20,10 @@ export class LocalDialer implements Dialer {
     private readonly mayStart: boolean,
   ) {
     this.places = Places.forSocket(ctlSocket);
+  }
+
+  get cwd(): string | undefined {
+    return attempt(() => process.cwd());
   }
 
   get supervisorPath(): string {

@@ -32,3 +32,10 @@ export function parseHost(text: string): string {
 export function spell(host: string, name: string): string {
   return quote(`${host}:${name}`);
 }
+
+/** As for scp, a colon before any slash makes `HOST:PATH`. Anything else is a path on this machine. */
+export function parsePlace(text: string): { host?: string; path: string } {
+  if (!/^(ssh:\/\/)?([^/:]+|[^/]*\[[^/]+\]):/.test(text)) return { path: text };
+  const [host, path = ''] = splitHost(text);
+  return { host, path };
+}

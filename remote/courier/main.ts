@@ -1,23 +1,23 @@
-// A courier is the host's end of one transfer or one set of forwards. It is a process of its own so that
+// A courier is the host's end of one transfer, one command or one set of forwards. It is a process of its own so that
 // the supervisor can die or be upgraded without breaking them.
 import * as v from 'valibot';
 import { now, sleep } from '../../src/clock';
 import { runDaemon } from '../../src/daemon/orders';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
-import { HawserError, ignore } from '../../src/errors';
+import { ignore } from '../../src/errors';
 import { Places } from '../../src/state/paths';
 import { Acceptor } from '../../src/stream/acceptor';
 import type { ResumableStream } from '../../src/stream/resumable';
-import { DirectorySink } from '../../src/transfer/directory-sink';
-import { asWritten } from '../../src/transfer/paths';
-import { receiveFiles } from '../../src/transfer/receiver';
-import { Report } from '../../src/transfer/report';
-import { sendFiles } from '../../src/transfer/sender';
-import { walk } from '../../src/transfer/walk';
-import { route, serve, streamRoute } from '../../src/wire/calls';
+import { type Operation, type Route, route, serve, streamRoute } from '../../src/wire/calls';
+import { copyIn, copyOut } from '../../src/wire/copy';
 import * as courier from '../../src/wire/courier';
+import { run } from '../../src/wire/run';
+import type { Opening } from '../../src/wire/streams';
+import { Login } from '../starter/login';
 import { openHostLog } from '../state/host-log';
 import { Ports } from './ports';
+import { serveRun } from './run';
+import { prepareCopyIn, prepareCopyOut, prepareTransfer, type Work } from './transfers';
 
 const UNCLAIMED_MS = 10 * 60_000;
 const PROBE_MS = 1500;
@@ -26,20 +26,6 @@ const MAX_PROBE_MS = 2700;
 
 function leave(): void {
   setTimeout(() => process.exit(0), 100);
-}
-
-/** Checks the job before the stream is accepted, so that a bad one is an ordinary error on the laptop. */
-function prepare(job: courier.Job, totals: boolean): (stream: ResumableStream) => Promise<void> {
-  if (job.kind === 'partner') throw new HawserError('a courier is no partner', 'protocol');
-  if (job.kind === 'receive') {
-    const sink = new DirectorySink(asWritten(job.directory), {
-      overwrite: job.overwrite ? true : 'ask-sender',
-      widenDirectories: job.overwrite,
-    });
-    return (stream) => receiveFiles(stream, sink, new Report());
-  }
-  const source = { path: Buffer.from(asWritten(job.path)), name: Buffer.from(job.name) };
-  return (stream) => sendFiles(stream, { items: () => walk([source], job.recursive), totals }, new Report());
 }
 
 /** A laptop that is busy owes answers all the time, and one that is reconnecting has no wire. Only silence counts. */
@@ -53,7 +39,9 @@ async function isAway(stream: ResumableStream | undefined, awayMs: number): Prom
   return stream.heardAt === heardAt && now() - heardAt >= awayMs;
 }
 
-void runDaemon(v.object({ dir: v.string(), socket: v.string() }), async ({ dir, socket: name }) => {
+const Orders = v.object({ dir: v.string(), socket: v.string(), login: Login });
+
+void runDaemon(Orders, async ({ dir, socket: name, login }) => {
   const places = new Places(dir);
   openHostLog(places);
   const acceptor = new Acceptor({ streams: 1, parked: 1 });
@@ -66,29 +54,37 @@ void runDaemon(v.object({ dir: v.string(), socket: v.string() }), async ({ dir, 
     return stream;
   };
 
-  const routes = [
-    acceptor.abandonRoute,
-    streamRoute(courier.ports, (opening, accept) => {
-      acceptor.take(
-        opening,
-        () => accept({}),
-        (stream) => {
-          ports = new Ports(adopt(stream), places.socketDir);
-        },
-      );
-    }),
-    streamRoute(courier.transfer, (request, accept) => {
+  /** A courier does one job. Later calls resume its stream, and get the same answer. */
+  const jobRoute = <Args, Request extends Opening, Reply>(
+    op: Operation<Args, Request, Reply>,
+    prepare: (request: Request) => Work<NoInfer<Reply>>,
+  ): Route => {
+    let work: Work<Reply> | undefined;
+    return streamRoute(op, (request, accept) => {
       try {
-        const work = current ? undefined : prepare(request.job, request.totals);
+        work ??= prepare(request);
+        const job = work;
         acceptor.take(
           request,
-          () => accept({ totals: false }),
-          (stream) => work?.(adopt(stream)).catch(ignore),
+          () => accept(job.reply),
+          (stream) => job.run(adopt(stream))?.catch(ignore),
         );
       } finally {
         if (!current) leave();
       }
-    }),
+    });
+  };
+  const servePorts = (stream: ResumableStream): void => {
+    ports = new Ports(stream, places.socketDir);
+  };
+
+  const routes = [
+    acceptor.abandonRoute,
+    jobRoute(courier.ports, () => ({ reply: {}, run: servePorts })),
+    jobRoute(courier.transfer, prepareTransfer),
+    jobRoute(copyIn, prepareCopyIn),
+    jobRoute(copyOut, prepareCopyOut),
+    jobRoute(run, ({ job }) => ({ reply: {}, run: (stream) => serveRun(stream, job, { places, name, login }) })),
     route(courier.release, async ({ endpoint, awayMs, dryRun }) => {
       if (endpoint && !ports?.listensOn(endpoint)) return {};
       if (awayMs !== undefined && !(await isAway(current, awayMs))) return {};
@@ -98,5 +94,6 @@ void runDaemon(v.object({ dir: v.string(), socket: v.string() }), async ({ dir, 
     }),
   ];
   const socket = await OwnedSocket.claim(places.socket(name), (connection) => serve(connection, routes));
-  process.on('exit', () => socket?.close());
+  if (!socket) leave();
+  process.on('exit', () => socket?.close()).on('SIGTERM', leave);
 });

@@ -1,4 +1,5 @@
 import { dirname, join } from 'node:path';
+import { perform, receiveTask, sendTask, type Task, type TransferOptions } from '../../src/cli/transfer-task';
 import { after, deferred, now } from '../../src/clock';
 import { ask } from '../../src/daemon/ask';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
@@ -6,7 +7,6 @@ import { HawserError, ignore } from '../../src/errors';
 import { randomId } from '../../src/state/ids';
 import { Acceptor } from '../../src/stream/acceptor';
 import type { ResumableStream } from '../../src/stream/resumable';
-import { perform, receiveTask, sendTask, type Task, type TransferOptions } from '../../src/transfer/task';
 import { route, serve, streamRoute } from '../../src/wire/calls';
 import * as courier from '../../src/wire/courier';
 import * as keeper from '../../src/wire/keeper';
@@ -55,7 +55,7 @@ async function awaitPartner(task: Task, timeoutMs: number | undefined): Promise<
   const socket = await OwnedSocket.claim(join(dirname(sessionSocket()), name), (connection) =>
     serve(connection, routes),
   );
-  task.progress.waitingFor = () => `\`hawser ${partner}\` on the laptop`;
+  task.progress.waitingFor = `\`hawser ${partner}\` on the laptop`;
   task.progress.begin();
   try {
     await outcome.promise;

@@ -16,6 +16,8 @@ import type { Sessions } from './sessions';
 
 /** A newer bundle or a draft this young is probably being installed right now. */
 const INSTALLING_MS = 3_600_000;
+/** The mark of a run whose courier was killed keeps a client that comes back from starting it again. */
+const LOST_RUN_MS = 30 * 86_400_000;
 const IN_USE_FILE = 'bundle-in-use';
 
 function ageMs(path: string): number {
@@ -57,6 +59,8 @@ async function deadSockets({ socketDir }: Places): Promise<string[]> {
 /** Removes what nothing can need any more. Runs by itself. */
 export async function sweep(places: Places, sessions: Sessions): Promise<void> {
   await sessions.current();
+  const runs = join(places.dir, 'runs');
+  for (const name of namesIn(runs)) if (ageMs(join(runs, name)) > LOST_RUN_MS) remove(join(runs, name));
   for (const name of unusedBundles(places)) remove(join(bundlesDir(), name));
   for (const name of await deadSockets(places)) remove(places.socket(name));
 }

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import * as v from 'valibot';
 import { deferred } from '../../src/clock';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
-import { connectSocket } from '../../src/daemon/sockets';
+import { connectSocket, isListening } from '../../src/daemon/sockets';
 import { attempt, causeOf, HawserError, ignore } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
 import { randomId } from '../../src/state/ids';
@@ -11,7 +11,9 @@ import type { Log } from '../../src/state/log';
 import type { Places } from '../../src/state/paths';
 import { Mux } from '../../src/stream/mux';
 import { splice } from '../../src/stream/splice';
-import { type Route, route, serve, streamRoute } from '../../src/wire/calls';
+import { pathsBeginning } from '../../src/transfer/expansion';
+import { type Caller, type Route, route, serve, streamRoute } from '../../src/wire/calls';
+import { completePath } from '../../src/wire/copy';
 import * as courier from '../../src/wire/courier';
 import { describeNode, NodeId } from '../../src/wire/nodes';
 import { keeperSocketName } from '../../src/wire/session';
@@ -186,16 +188,30 @@ export class Supervisor {
     ];
   }
 
+  /** Gives warnings for the user. A call that is repeated finds its courier running. */
+  private startCourier(socket: string, ticket: string | undefined, caller: Caller): Promise<string[]> {
+    const { dir } = this.places;
+    return this.starters.serve(ticket, caller, async (start) =>
+      (await isListening(this.places.socket(socket)))
+        ? []
+        : start({ kind: 'daemon', name: 'courier', orders: { dir, socket } }),
+    );
+  }
+
   private hostRoutes(nodes: Nodes): Route[] {
-    const { places, sessions, starters } = this;
+    const { places, sessions } = this;
     return [
       route(supervisor.courier, async ({ ticket }, caller) => {
         const socket = `courier-${randomId(6)}.sock`;
-        await starters.serve(ticket, caller, (start) =>
-          start({ kind: 'daemon', name: 'courier', orders: { dir: places.dir, socket } }),
-        );
+        await this.startCourier(socket, ticket, caller);
         return { socket };
       }),
+      streamRoute(supervisor.enterCourier, async ({ socket, ticket }, accept, caller) => {
+        const warnings = await this.startCourier(socket, ticket, caller);
+        const connection = await connectSocket(places.socket(socket));
+        splice(accept({ warnings }), connection);
+      }),
+      route(completePath, ({ prefix, base }) => ({ paths: pathsBeginning(prefix, base) })),
       route(supervisor.offers, async () => {
         const answers = await askAll(places.socketDir, 'offer', courier.describe, {});
         return { offers: answers.flatMap(({ offer }) => offer ?? []) };

@@ -19,6 +19,8 @@ export interface Dialer {
   notify?(text: string): void;
   /** Dials that node of the host from now on. False if it does so already. */
   moveTo?(node: string): boolean;
+  /** Where a relative path starts, if not at the host's home. */
+  readonly cwd?: string;
   /** The host is this machine. */
   readonly local?: boolean;
 }

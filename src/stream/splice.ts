@@ -1,5 +1,5 @@
 import { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
+import type { Duplex, Readable, Writable } from 'node:stream';
 import { ignore } from '../errors';
 import { churned } from './churn';
 
@@ -41,6 +41,6 @@ export function splice(a: Duplex, b: Duplex): void {
   forward(b, a);
 }
 
-export function closed(stream: Duplex): Promise<void> {
+export function closed(stream: Readable | Writable): Promise<void> {
   return new Promise((resolve) => (stream.destroyed ? resolve() : stream.once('close', () => resolve())));
 }

@@ -4,12 +4,23 @@ import { modeOf, notWidened, seconds } from './attributes';
 import { allDigests, blockBytes, matchingBytes } from './digests';
 import { displayName, type Item } from './messages';
 import { displaced, type PartialFile } from './partial-file';
-import type { Arrival, Content, Step } from './sink';
+import { type Arrival, type Content, SKIP, type Step } from './sink';
 
 const { O_NOFOLLOW, O_NONBLOCK, O_RDONLY } = fs.constants;
 
 /** Whether a different existing file is replaced: always, never, or as one of the two users answers. */
 export type Overwrite = boolean | 'ask-sender' | ((name: string) => Promise<boolean>);
+
+export interface FileOptions {
+  overwrite: Overwrite;
+  /** Nothing is written, and what would be is reported. */
+  dryRun?: boolean;
+  /** Every file is on the disk before it takes its place. */
+  fsync?: boolean;
+  /** A file that is replaced keeps its owner and group, as far as this user may give them. */
+  keepOwner?: boolean;
+  keepMode?: boolean;
+}
 
 function look(path: Buffer): fs.Stats | undefined {
   return fs.lstatSync(path, { throwIfNoEntry: false });
@@ -17,6 +28,11 @@ function look(path: Buffer): fs.Stats | undefined {
 
 function isUnchanged(before: fs.Stats, after: fs.Stats | undefined): boolean {
   return before.ino === after?.ino && before.size === after.size && before.mtimeMs === after.mtimeMs;
+}
+
+function giveOwner(file: number, { uid, gid }: fs.Stats): void {
+  attempt(() => fs.fchownSync(file, -1, gid));
+  attempt(() => fs.fchownSync(file, uid, -1));
 }
 
 /** Undefined if the file cannot be opened. */
@@ -36,7 +52,7 @@ export class FileArrival implements Arrival {
     private readonly item: Item,
     private readonly path: Buffer,
     private readonly partial: PartialFile,
-    private readonly overwrite: Overwrite,
+    private readonly options: FileOptions,
   ) {
     this.block = blockBytes(item.size);
   }
@@ -46,10 +62,10 @@ export class FileArrival implements Arrival {
     this.existing = look(this.path);
     if (this.existing?.isDirectory()) throw new Error('a directory of that name is in the way');
     if (this.isSameLink()) {
-      this.setLinkTime(this.path);
+      if (!this.options.dryRun) this.setLinkTime(this.path);
       return this.identical();
     }
-    if (item.kind === 'file' && item.size > block)
+    if (item.kind === 'file' && item.size > block && !this.options.dryRun)
       this.partialBytes = Math.floor(Math.min(this.partial.leftBytes(), item.size) / block) * block;
     if (this.mayBeIdentical) return { type: 'digest', bytes: item.size };
     return this.partialBytes > 0 ? { type: 'digest', bytes: this.partialBytes } : this.permit();
@@ -64,6 +80,7 @@ export class FileArrival implements Arrival {
   /** The partial file is looked at only now, because a question can stay open while other runs come and go. */
   confirmed(replace: boolean): Step | Promise<Step> {
     if (!replace) throw new Error('a different file of that name exists; add --overwrite to replace it');
+    if (this.options.dryRun) return { ...SKIP, changed: true };
     const send = (): Step => {
       this.partial.removeOthers();
       return { type: 'send', offset: this.partial.length };
@@ -89,6 +106,10 @@ export class FileArrival implements Arrival {
     if (this.partial.length > 0) this.partial.keep();
   }
 
+  private get mode(): number {
+    return this.options.keepMode && this.existing?.isFile() ? this.existing.mode & 0o777 : modeOf(this.item);
+  }
+
   private get mayBeIdentical(): boolean {
     return this.item.kind === 'file' && this.existing?.isFile() === true && this.existing.size === this.item.size;
   }
@@ -98,7 +119,7 @@ export class FileArrival implements Arrival {
   }
 
   private identical(): Step {
-    this.partial.removeOthers();
+    if (!this.options.dryRun) this.partial.removeOthers();
     return { type: 'skip', identical: true };
   }
 
@@ -109,8 +130,9 @@ export class FileArrival implements Arrival {
       const matches = before.isFile() && before.size === bytes;
       if (!matches || (await matchingBytes(file, bytes, this.block, digests)) < bytes) return false;
       if (!isUnchanged(before, look(this.path))) return false;
-      const [had, wanted] = [before.mode & 0o777, modeOf(this.item)];
-      const mode = this.overwrite === true ? wanted : wanted & had;
+      if (this.options.dryRun) return true;
+      const [had, wanted] = [before.mode & 0o777, this.mode];
+      const mode = this.options.overwrite === true ? wanted : wanted & had;
       if (mode !== had) fs.fchmodSync(file, mode);
       // Only its owner may set a file's time, and the content is right without that.
       attempt(() => this.setTime(file));
@@ -121,7 +143,7 @@ export class FileArrival implements Arrival {
   }
 
   private permit(): Step | Promise<Step> {
-    const { overwrite } = this;
+    const { overwrite } = this.options;
     if (!this.existing || typeof overwrite === 'boolean') return this.confirmed(!this.existing || overwrite === true);
     return overwrite === 'ask-sender'
       ? { type: 'confirm' }
@@ -137,12 +159,13 @@ export class FileArrival implements Arrival {
   }
 
   private commitFile(): void | Promise<void> {
-    const { partial } = this;
+    const { partial, existing, options } = this;
     const file = partial.descriptor;
-    fs.fchmodSync(file, modeOf(this.item));
+    if (existing?.isFile() && options.keepOwner) giveOwner(file, existing);
+    fs.fchmodSync(file, this.mode);
     this.setTime(file);
     // A crash must not leave an empty file where a good one stood.
-    if (this.existing) fs.fsyncSync(file);
+    if (existing || options.fsync) fs.fsyncSync(file);
     partial.close();
     try {
       if (this.existing ? this.replace() : this.add()) return;
@@ -155,7 +178,7 @@ export class FileArrival implements Arrival {
   /** False if something else has come to stand there. */
   private replace(): boolean {
     const [before, found] = [this.existing, look(this.path)];
-    const agreed = before && (this.overwrite === true ? before.ino === found?.ino : isUnchanged(before, found));
+    const agreed = before && (this.options.overwrite === true ? before.ino === found?.ino : isUnchanged(before, found));
     if (found && !agreed) return false;
     fs.renameSync(this.partial.path, this.path);
     return true;

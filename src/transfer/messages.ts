@@ -27,6 +27,9 @@ export type Item = v.InferOutput<typeof Item>;
 
 const Failure = v.object({ type: v.literal('failure'), id: v.optional(Count), path: v.string(), cause: v.string() });
 
+/** Something that the user should know, and that is no failure. */
+const Notice = v.object({ type: v.literal('notice'), path: v.string(), text: v.string() });
+
 export const FromSender = v.variant('type', [
   v.object({ type: v.literal('totals'), files: Count, bytes: Count }),
   v.object({ type: v.literal('item'), id: Count, item: Item }),
@@ -36,8 +39,7 @@ export const FromSender = v.variant('type', [
   v.object({ type: v.literal('start'), id: Count }),
   v.object({ type: v.literal('end'), digest: v.string() }),
   Failure,
-  /** Something that the user should know about an item that does arrive. */
-  v.object({ type: v.literal('notice'), path: v.string(), text: v.string() }),
+  Notice,
   v.object({ type: v.literal('finish') }),
 ]);
 export type FromSender = v.InferOutput<typeof FromSender>;
@@ -49,16 +51,27 @@ export const FromReceiver = v.variant('type', [
   v.object({ type: v.literal('digest'), id: Count, bytes: Count }),
   v.object({ type: v.literal('confirm'), id: Count }),
   Failure,
-  /** Everything that could be has been committed. */
-  v.object({ type: v.literal('done'), files: Count }),
+  Notice,
+  /** What was, or in a dry run would be, done. Only for a `cp` that has asked. */
+  v.object({ type: v.literal('change'), action: v.picklist(['copy', 'delete']), path: v.string() }),
+  /** Everything that could be has been committed. With `again`, something was in the way and has been deleted. */
+  v.object({ type: v.literal('done'), files: Count, again: v.optional(v.boolean()) }),
 ]);
 export type FromReceiver = v.InferOutput<typeof FromReceiver>;
 
 const Typed = v.object({ type: v.string() });
 
+/** What `cp` calls a directory whose contents it copies. */
+export const CONTENTS = '.';
+
+/** Text as a path in a message. */
+export function asBytes(text: string): string {
+  return Buffer.from(text).toString('latin1');
+}
+
 /** A path from a message, for people. */
 export function displayName(path: string): string {
-  return Buffer.from(path, 'latin1').toString();
+  return Buffer.from(path.replace(/^\.\//, ''), 'latin1').toString();
 }
 
 export function brokenOff(peer: string): HawserError {

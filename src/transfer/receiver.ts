@@ -10,8 +10,8 @@ import {
   type Item,
   MAX_OPEN_ITEMS,
 } from './messages';
-import type { Report } from './report';
-import { type Arrival, type Content, type Sink, SinkBroken, type Step } from './sink';
+import type { Action, Report } from './report';
+import { type Arrival, type Content, type Sink, SinkBroken, SKIP, type Step } from './sink';
 
 /** How long the last word may take to reach a sender that is in an outage. */
 const LAST_WORD_MS = 24 * 3_600_000;
@@ -104,7 +104,7 @@ class Receiver {
   }
 
   private async decide(open: Open, next: () => Step | undefined | Promise<Step | undefined>): Promise<void> {
-    let step: Step = { type: 'skip', identical: false };
+    let step: Step = SKIP;
     try {
       step = (await next()) ?? step;
     } catch (error) {
@@ -112,6 +112,7 @@ class Receiver {
     }
     open.asked = step;
     if (step.type === 'skip') this.open.delete(open.id);
+    if (step.type === 'skip' && step.changed) this.copied(open.item);
     if (step.type === 'skip' && step.identical) {
       this.report.identical++;
       this.report.reusedBytes += open.item.size;
@@ -156,6 +157,7 @@ class Receiver {
       } else if (incoming.content) {
         await incoming.content.commit();
         this.report.files++;
+        this.copied(incoming.item);
       }
     } catch (error) {
       this.giveUp(incoming, error);
@@ -177,10 +179,29 @@ class Receiver {
     this.talk.say({ type: 'failure', path, cause });
   }
 
+  private copied({ path, kind }: Item): void {
+    this.changed('copy', kind === 'directory' ? `${path}/` : path);
+  }
+
+  private changed(action: Action, path: string): void {
+    if (!this.sink.itemizes) return;
+    this.report.changed(action, displayName(path) || './');
+    this.talk.say({ type: 'change', action, path });
+  }
+
   private finish(): void {
     if (this.incoming || this.open.size > 0) throw violation('it finished with items outstanding');
-    this.sink.finish((path, cause) => this.fail(path, cause));
-    this.talk.say({ type: 'done', files: this.report.files });
+    const { report, talk } = this;
+    report.again = this.sink.finish({
+      flawless: report.failures === 0,
+      fail: (path, cause) => this.fail(path, cause),
+      note: (path, text) => {
+        report.note(displayName(path), text);
+        talk.say({ type: 'notice', path, text });
+      },
+      deleted: (path) => this.changed('delete', path),
+    });
+    talk.say({ type: 'done', files: report.files, again: report.again });
   }
 }
 

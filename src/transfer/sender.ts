@@ -11,7 +11,7 @@ import {
   type Item,
   MAX_OPEN_ITEMS,
 } from './messages';
-import type { Report } from './report';
+import { isNews, type News, type Report, takeNews } from './report';
 import { SourceFile } from './source-file';
 import type { Offered, Pipe } from './walk';
 
@@ -57,9 +57,10 @@ class Sender {
       if (message.type === 'done') {
         if (!this.finished) break;
         this.report.files = message.files;
+        this.report.again = message.again === true;
         return;
       }
-      if (message.type === 'failure') this.report.fail(displayName(message.path), message.cause);
+      if (isNews(message)) takeNews(message, this.report);
       else await this.obey(message);
       this.list();
     }
@@ -117,7 +118,7 @@ class Sender {
     this.talk.say({ type: 'failure', id, path, cause });
   }
 
-  private async obey(order: Exclude<FromReceiver, { type: 'done' | 'failure' }>): Promise<void> {
+  private async obey(order: Exclude<FromReceiver, News | { type: 'done' }>): Promise<void> {
     const { id } = order;
     const offer = this.open.get(id);
     if (!offer) throw new HawserError('the receiver asked for something that was not offered', 'protocol');

@@ -5,7 +5,8 @@ import type { Item } from './messages';
 /** What the receiver wants next for one item. */
 export type Step =
   | { type: 'send'; offset: number }
-  | { type: 'skip'; identical: boolean }
+  /** `changed` is for a directory that has been made, and for anything that a dry run would copy. */
+  | { type: 'skip'; identical: boolean; changed?: boolean }
   | { type: 'digest'; bytes: number }
   | { type: 'confirm' };
 
@@ -26,9 +27,33 @@ export interface Arrival {
   abandon?(): void;
 }
 
+/** How a sink tells both sides what it has done at the end. */
+export interface Finishing {
+  /** Whether anything has failed so far, on either side. */
+  readonly flawless: boolean;
+  fail(path: string, cause: string): void;
+  note(path: string, text: string): void;
+  deleted(path: string): void;
+}
+
 export interface Sink {
+  /** Whether the two sides are told of each item that is copied or deleted. */
+  readonly itemizes?: boolean;
   arrival(item: Item): Arrival;
-  finish(fail: (path: string, cause: string) => void): void;
+  /** Returns true if the transfer must run once more. */
+  finish(finishing: Finishing): boolean;
+}
+
+export const SKIP = { type: 'skip', identical: false } satisfies Step;
+
+/** An item that needs no data. */
+export function settledBy(first: () => Step): Arrival {
+  return {
+    first,
+    open: () => {
+      throw new Error('its data was not asked for');
+    },
+  };
 }
 
 /** A failure after which no other item could succeed. */
@@ -48,11 +73,13 @@ export class PipeSink implements Sink {
     return {
       first: () => {
         if (kind === 'link') throw new Error('a symbolic link cannot go into a pipe');
-        return kind === 'directory' ? { type: 'skip', identical: false } : { type: 'send', offset: 0 };
+        return kind === 'directory' ? SKIP : { type: 'send', offset: 0 };
       },
       open: () => ({ write, commit: () => {}, abandon: () => {} }),
     };
   }
 
-  finish(): void {}
+  finish(): boolean {
+    return false;
+  }
 }

@@ -1,7 +1,8 @@
-import { lstatSync, readdirSync, readlinkSync, type Stats, statSync } from 'node:fs';
+import { lstatSync, readdirSync, readlinkSync, realpathSync, type Stats, statSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { causeOf } from '../errors';
 import { modeOf } from './attributes';
+import type { Excludes } from './excludes';
 import { type Item, MAX_DEPTH, MAX_PATH_BYTES } from './messages';
 import { isPartialName } from './partial-file';
 
@@ -9,6 +10,8 @@ export interface Source {
   path: Buffer;
   /** What it is called at the other end. */
   name: Buffer;
+  /** If it is a link, what that leads to is sent. */
+  follow?: boolean;
 }
 
 export interface Pipe {
@@ -26,12 +29,19 @@ function kindOf(stats: Stats): Item['kind'] | undefined {
   return stats.isFile() ? 'file' : undefined;
 }
 
-function* visit(path: Buffer, name: string, depth: number, recursive: boolean): Generator<Offered> {
+function* visit(
+  path: Buffer,
+  name: string,
+  depth: number,
+  recursive: boolean,
+  excludes?: Excludes,
+): Generator<Offered> {
   let children: Buffer[] = [];
   try {
     // As in cp, "link/" means the directory that the link leads to.
     const stats = path.at(-1) === 0x2f ? statSync(path) : lstatSync(path);
     const kind = kindOf(stats);
+    if (excludes?.(name, kind === 'directory')) return;
     if (!kind) throw new Error('it is not a file, directory or link');
     if (kind === 'directory' && !recursive) throw new Error('it is a directory; add -r');
     if (depth > MAX_DEPTH) throw new Error(`it lies deeper than ${MAX_DEPTH} directories`);
@@ -55,12 +65,25 @@ function* visit(path: Buffer, name: string, depth: number, recursive: boolean): 
       `${name}/${child.toString('latin1')}`,
       depth + 1,
       true,
+      excludes,
     );
 }
 
 /** Everything under the sources, each directory before what it holds. Only one branch is in memory at a time. */
-export function* walk(sources: readonly Source[], recursive: boolean): Generator<Offered> {
-  for (const { path, name } of sources) yield* visit(path, name.toString('latin1'), 1, recursive);
+export function* walk(sources: readonly Source[], recursive: boolean, excludes?: Excludes): Generator<Offered> {
+  const files = new Map<string, Buffer>();
+  for (const { path, name: bytes, follow } of sources) {
+    const name = bytes.toString('latin1');
+    try {
+      const real = follow ? realpathSync.native(path, 'buffer') : path;
+      const twin = files.get(name);
+      if (follow && !lstatSync(real).isDirectory()) files.set(name, real);
+      if (!twin) yield* visit(real, name, 1, recursive, excludes);
+      else if (!twin.equals(real)) throw new Error('an earlier source has the same name');
+    } catch (error) {
+      yield { failed: name, cause: causeOf(error) };
+    }
+  }
 }
 
 export function pipeOffer(pipe: Pipe): Offered {

@@ -13,8 +13,8 @@ export const MAX_SHOWN_IN = 256;
 export const ShownIn = v.pipe(v.array(SessionId), v.maxLength(MAX_SHOWN_IN));
 
 /** C strings end at a NUL, so one would silently cut an argument short. */
-const Text = v.pipe(v.string(), v.excludes('\0'));
-const Environment = v.record(v.pipe(Text, v.regex(/^[^=]+$/)), Text);
+export const Text = v.pipe(v.string(), v.excludes('\0'));
+export const Environment = v.record(v.pipe(Text, v.regex(/^[^=]+$/)), Text);
 
 /** How a keeper runs its program. */
 export const KeeperSettings = v.object({

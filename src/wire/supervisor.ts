@@ -90,6 +90,13 @@ export const stop = operation('stop', v.object({ sessions: v.boolean(), pid: v.o
 /** Starts a courier: the host's end of one transfer or one set of forwards. */
 export const courier = operation('courier', v.object({ ticket: v.optional(Ticket) }), v.object({ socket: SocketName }));
 
+/** Starts a courier at a socket that the client has chosen, unless one is there, and joins the connection to it. */
+export const enterCourier = operation(
+  'enter-courier',
+  v.object({ socket: v.pipe(v.string(), v.regex(/^courier-[0-9a-f]{12}\.sock$/)), ticket: v.optional(Ticket) }),
+  v.object({ warnings: v.array(v.string()) }),
+);
+
 export const Offer = v.object({
   socket: SocketName,
   /** What the command inside the session does. */

@@ -10,6 +10,7 @@ import { DirectorySink } from '../../src/transfer/directory-sink';
 import { MAX_OPEN_ITEMS } from '../../src/transfer/messages';
 import { receiveFiles } from '../../src/transfer/receiver';
 import { Report } from '../../src/transfer/report';
+import { wantingName } from '../../src/transfer/wanted';
 import { encodeFrame, onFrames } from '../../src/wire/frames';
 import { jsonFrame } from '../../src/wire/json';
 import { describeTree } from '../lab/trees';
@@ -131,7 +132,7 @@ test('what was not asked for is refused', async () => {
     item('file', 'wanted/x'),
     item('file', 'wanted'),
   ];
-  expect((await offer(inbox, items, { only: { name: 'wanted', recursive: false } })).failures).toHaveLength(3);
+  expect((await offer(inbox, items, { wanted: wantingName('wanted', false) })).failures).toHaveLength(3);
   expect(fs.readdirSync(inbox)).toEqual(['wanted']);
 });
 

@@ -3,7 +3,8 @@ import { printable, say } from '../text/printable';
 import { askOnTerminal } from '../text/question';
 import { formatBytes, formatDuration, plural, progressBar } from '../text/units';
 import { fit } from '../text/width';
-import { Report } from './report';
+import { CONTENTS } from '../transfer/messages';
+import { Report } from '../transfer/report';
 
 const REDRAW_MS = 100;
 /** The rate is taken over this long. */
@@ -35,7 +36,7 @@ export class Progress {
   private replacesAll = false;
   report = this.newReport();
   /** What the transfer waits for, if it does. */
-  waitingFor: () => string | undefined = () => undefined;
+  waitingFor: string | undefined;
 
   constructor(readonly shown = process.stderr.isTTY === true) {}
 
@@ -80,7 +81,7 @@ export class Progress {
   }
 
   /** Prints the summary and returns the exit code. */
-  conclude(verb: 'sent' | 'received'): number {
+  conclude(verb: 'sent' | 'received' | 'copied'): number {
     this.stop();
     const { files, bytes, identical, reusedBytes, failures } = this.report;
     const seconds = (now() - this.startedAt) / 1000;
@@ -95,7 +96,13 @@ export class Progress {
   }
 
   private newReport(): Report {
-    return new Report((name, text) => this.say(`${name}: ${text}`));
+    return new Report(
+      (name, text) => this.say(name === CONTENTS ? text : `${name}: ${text}`),
+      (action, name) => {
+        this.erase();
+        process.stdout.write(`${action === 'delete' ? 'deleting ' : ''}${printable(name)}\n`);
+      },
+    );
   }
 
   private erase(): void {
@@ -108,7 +115,7 @@ export class Progress {
     this.samples = [...this.samples.filter(({ at }) => latest.at - at < RATE_MS), latest];
     const oldest = this.samples[0] ?? latest;
     const cols = process.stderr.columns || 80;
-    const waiting = this.waitingFor();
+    const waiting = this.waitingFor;
     const rate = (latest.bytes - oldest.bytes) / Math.max(1, latest.at - oldest.at);
     process.stderr.write(
       `\r${fit(waiting ? `waiting for ${waiting}` : progressLine(this.report, rate, cols), cols - 1)}\x1b[K`,

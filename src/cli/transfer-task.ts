@@ -1,17 +1,19 @@
 // The user's end of a transfer, which is the same on the laptop and inside a session.
-import { existsSync, lstatSync, readFileSync } from 'node:fs';
+import { existsSync, lstatSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { now, sleep } from '../clock';
+import { sleep } from '../clock';
 import { Interrupt } from '../daemon/interrupt';
-import { attempt, causeOf, HawserError, Interrupted } from '../errors';
+import { causeOf, HawserError, Interrupted } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
 import { hasTerminal } from '../text/question';
-import { DirectorySink, type SinkOptions } from './directory-sink';
+import { DirectorySink, type SinkOptions } from '../transfer/directory-sink';
+import { originalBytes } from '../transfer/paths';
+import { receiveFiles } from '../transfer/receiver';
+import { sendFiles } from '../transfer/sender';
+import { PipeSink } from '../transfer/sink';
+import { type Supervision, supervise } from '../transfer/supervision';
+import { pipeOffer, type Source, walk } from '../transfer/walk';
 import { Progress } from './progress';
-import { receiveFiles } from './receiver';
-import { sendFiles } from './sender';
-import { PipeSink } from './sink';
-import { pipeOffer, type Source, walk } from './walk';
 
 const SIGNAL_MS = 100;
 
@@ -31,16 +33,6 @@ export interface Task {
   repeatable: boolean;
   progress: Progress;
   run(stream: ResumableStream, peerWantsTotals: boolean): Promise<void>;
-}
-
-/** Node replaces bytes of an argument that are not UTF-8. Linux still has the original. */
-function originalBytes(argument: string): Buffer {
-  if (!argument.includes('\ufffd') || existsSync(argument)) return Buffer.from(argument);
-  const all = attempt(() => readFileSync('/proc/self/cmdline', 'latin1').split('\0')) ?? [];
-  return (
-    all.map((text) => Buffer.from(text, 'latin1')).find((bytes) => bytes.toString() === argument) ??
-    Buffer.from(argument)
-  );
 }
 
 /** A place on a host, written as for scp. */
@@ -63,7 +55,8 @@ function sourcesOf(paths: readonly string[], recursive: boolean): Source[] {
     try {
       if (/^\/dev\/(fd\/|stdin)|^\/proc\/self\/fd\//.test(given))
         throw new Error('to send a stream, pipe it into hawser send -');
-      if (looksRemote(given)) throw new Error(`no such file; did you mean --to ${given}?`);
+      if (looksRemote(given))
+        throw new Error(`no such file; did you mean --to ${given}? To copy as with scp, use hawser cp`);
       if (paths.length === 1 && lstatSync(path).isDirectory() && !recursive)
         throw new Error('it is a directory; add -r');
     } catch (error) {
@@ -111,13 +104,13 @@ export function sendTask(paths: readonly string[], { stdin, recursive = false }:
 export function receiveTask(
   directory: string | undefined,
   { stdout, overwrite }: TransferOptions,
-  { only, trusted = only !== undefined }: { only?: SinkOptions['only']; trusted?: boolean } = {},
+  { wanted, trusted = wanted !== undefined }: Pick<SinkOptions, 'wanted'> & { trusted?: boolean } = {},
 ): Task {
   const piped = stdout === true || directory === '-';
   if (piped && (directory ?? '-') !== '-') throw new HawserError('give either a directory or --stdout', 'usage');
   if (directory && looksRemote(directory)) {
     throw new HawserError(
-      `did you mean --from ${directory}? For a new directory of that name, write ./${directory}`,
+      `did you mean --from ${directory}? For a new directory of that name, write ./${directory}. To copy as with scp, use hawser cp`,
       'usage',
     );
   }
@@ -125,7 +118,7 @@ export function receiveTask(
   const progress = new Progress(piped && process.stdout.isTTY ? false : undefined);
   const rules = {
     overwrite: overwrite === true || (canAsk() && progress.confirmReplace),
-    only,
+    wanted,
     widenDirectories: overwrite === true && trusted,
   };
   return {
@@ -134,39 +127,41 @@ export function receiveTask(
     repeatable: !piped,
     progress,
     run: async (stream) => {
-      try {
-        const sink = piped ? new PipeSink(process.stdout) : new DirectorySink(directory ?? '.', rules);
-        await receiveFiles(stream, sink, progress.connected());
-      } finally {
-        await stream.close(0);
-      }
+      const sink = piped ? new PipeSink(process.stdout) : new DirectorySink(directory ?? '.', rules);
+      await receiveFiles(stream, sink, progress.connected());
     },
   };
 }
 
-/** Runs a task on its stream: shows outages, gives up on one longer than `timeoutMs`, and tells the peer of a Ctrl-C. */
-export async function perform(
+/** Runs a transfer in a terminal: shows outages, gives up on one longer than `timeoutMs`, and stops at Ctrl-C. */
+export async function attend(
+  { progress, repeatable }: Pick<Task, 'progress' | 'repeatable'>,
+  timeoutMs: number | undefined,
+  work: (supervision: Supervision) => Promise<void>,
+): Promise<void> {
+  const interrupt = new Interrupt();
+  const onOutage = (waiting: boolean): void => {
+    progress.waitingFor = waiting ? 'the network' : undefined;
+  };
+  onOutage(false);
+  try {
+    await work({ signal: interrupt.signal, timeoutMs, onOutage });
+    if (progress.report.failures > 0) interrupt.signal.throwIfAborted();
+  } catch (error) {
+    const advice = repeatable ? '; run the same command again to go on from here' : '';
+    throw interrupt.signal.aborted ? new Interrupted(`interrupted${advice}`, await interrupt.exitCode) : error;
+  } finally {
+    interrupt.dispose();
+  }
+}
+
+export function perform(
   task: Task,
   stream: ResumableStream,
   peerWantsTotals: boolean,
   timeoutMs: number | undefined,
 ): Promise<void> {
-  const silentMs = (): number => now() - (stream.connected ? (stream.owedSince ?? now()) : stream.heardAt);
-  task.progress.waitingFor = () => (silentMs() > 2000 ? 'the network' : undefined);
-  const watchdog = setInterval(() => {
-    if (silentMs() > Math.max(2000, timeoutMs ?? Number.POSITIVE_INFINITY))
-      stream.destroy(new HawserError('the network did not come back in time'));
-  }, 500);
-  const interrupt = new Interrupt();
-  void interrupt.exitCode.then(() => stream.close(0));
-  try {
-    await task.run(stream, peerWantsTotals);
-    if (task.progress.report.failures > 0) interrupt.signal.throwIfAborted();
-  } catch (error) {
-    const advice = task.repeatable ? '; run the same command again to go on from here' : '';
-    throw interrupt.signal.aborted ? new Interrupted(`interrupted${advice}`, await interrupt.exitCode) : error;
-  } finally {
-    clearInterval(watchdog);
-    interrupt.dispose();
-  }
+  return attend(task, timeoutMs, (supervision) =>
+    supervise([stream], supervision, () => task.run(stream, peerWantsTotals)),
+  );
 }
