@@ -19,6 +19,7 @@ const PROCESSES = {
   supervisor: 'remote/supervisor/main.ts',
   keeper: 'remote/keeper/main.ts',
   courier: 'remote/courier/main.ts',
+  starter: 'remote/starter/main.ts',
   relay: 'remote/relay/main.ts',
   install: 'remote/relay/install.ts',
 };

@@ -2,13 +2,14 @@ import { readFileSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type * as v from 'valibot';
 import { Interrupt } from '../../src/daemon/interrupt';
+import { ownVariables } from '../../src/daemon/variables';
 import { attempt, codeOf, HawserError } from '../../src/errors';
+import { callInLogin } from '../../src/host/fresh-login';
 import type { Host } from '../../src/host/host';
 import { randomId } from '../../src/state/ids';
 import { expandHome } from '../../src/state/paths';
 import { findTerminfo, MAX_TERMINFO_BYTES } from '../../src/state/terminfo';
 import { say } from '../../src/text/printable';
-import { call } from '../../src/wire/calls';
 import type { SessionRequest } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { DEFAULT_SIZE } from '../../src/wire/terminal';
@@ -45,14 +46,10 @@ export interface Opening {
 
 const OVERLAID_LINES = 3;
 
-const TERMINAL_VARIABLES = /^(TERM|COLORTERM|TERM_PROGRAM|TERM_PROGRAM_VERSION|LANG|LC_[A-Z]+)$/;
+const TERMINAL_VARIABLES = /^(TERM|COLORTERM|TERM_PROGRAM|TERM_PROGRAM_VERSION|LANG|LC_\w+)$/;
 
 function ownEnvironment(wanted: RegExp): Record<string, string> {
-  return Object.fromEntries(
-    Object.entries(process.env).flatMap(([name, value]) =>
-      value !== undefined && wanted.test(name) ? [[name, value]] : [],
-    ),
-  );
+  return Object.fromEntries(Object.entries(ownVariables()).filter(([name]) => wanted.test(name)));
 }
 
 function ownTerminfo(): string | undefined {
@@ -132,9 +129,10 @@ export async function openSession(
       ? new HawserError(`on ${host.name}: ${error.message}`)
       : error;
   };
+  const login = reuse ? 'if-needed' : 'at-once';
   if (flags.detach) {
     const create = (spareEnded: boolean): Promise<supervisor.Found> =>
-      host.ask(supervisor.create, { session, reuse, spareEnded }).catch(explain);
+      host.ask(supervisor.create, { session, reuse, spareEnded }, { login }).catch(explain);
     let found = await create(true);
     if (found.ended && !found.seen) for (const line of await describeEnding(host, found)) say(line);
     if (found.ended) found = await create(false);
@@ -147,7 +145,12 @@ export async function openSession(
   const earlier: { found?: supervisor.Found; notes: string[] } = { notes: [] };
   const enterCall: EnterCall = async (wire, enter) => {
     const spareEnded = earlier.found === undefined;
-    const found = await call(wire, supervisor.create, { session, reuse, spareEnded, enter }).catch(explain);
+    const found = await callInLogin(host.dialer, login, wire, supervisor.create, {
+      session,
+      reuse,
+      spareEnded,
+      enter,
+    }).catch(explain);
     if (found.ended) earlier.found = found;
     return { ...found, warnings: [...earlier.notes, ...found.warnings] };
   };

@@ -8,6 +8,7 @@ import { attempt, codeOf, HawserError, ignore } from '../../src/errors';
 import type { DialMode } from '../../src/host/dial-mode';
 import type { Dialer, DialOptions } from '../../src/host/dialer';
 import { ownBuild } from '../../src/state/build';
+import { shortName } from '../../src/state/ids';
 import type { Places } from '../../src/state/paths';
 import { call, callOnce, type Operation } from '../../src/wire/calls';
 import { parseJson } from '../../src/wire/json';
@@ -26,7 +27,7 @@ export class TunnelDialer implements Dialer {
     /** Replaced by the running tunnel's own, so that a restart brings back the same one. */
     public spec: protocol.TunnelSpec,
     private readonly places: Places,
-    readonly path: string,
+    public path: string,
     public presenter: Presenter,
   ) {}
 
@@ -63,12 +64,22 @@ export class TunnelDialer implements Dialer {
     this.ask(protocol.nudge, { reconnect }).catch(ignore);
   }
 
-  runStarter(ticket: string): Promise<unknown> {
-    return this.ask(lendLogin, { ticket, env: ownVariables() });
+  async runStarter(ticket: string): Promise<void> {
+    const { warning } = await this.ask(lendLogin, { ticket, env: ownVariables() });
+    if (warning) this.notify(warning);
   }
 
   notify(text: string): void {
     this.presenter.show({ kind: 'notice', text: `${this.spec.name}: ${text}` });
+  }
+
+  /** Each node gets a tunnel of its own, so that clients on different nodes do not pull one back and forth. */
+  moveTo(node: string): boolean {
+    if (node === this.spec.node) return false;
+    const sshOptions = [...this.spec.sshOptions, 'ClearAllForwardings=yes'];
+    this.spec = { ...this.spec, node, sshOptions, forwards: [] };
+    this.path = this.places.socket(`node-${shortName(this.spec.name + node)}.sock`);
+    return true;
   }
 
   async ask<Args, Request, Result>(op: Operation<Args, Request, Result>, args: NoInfer<Args>): Promise<Result> {
@@ -103,7 +114,7 @@ export class TunnelDialer implements Dialer {
   }
 
   private onEvent(event: protocol.TunnelEvent): void {
-    if (event.kind === 'spec') this.spec = event.spec;
+    if (event.kind === 'spec') this.spec = event.spec.node === this.spec.node ? event.spec : this.spec;
     else if (event.kind === 'withdrawn') this.withdraw(event.id);
     else if (event.kind === 'question') this.put(event.id, event).catch(ignore);
     else this.presenter.show(event);

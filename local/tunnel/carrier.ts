@@ -52,7 +52,7 @@ export class Carrier {
   /** `knownDir` is where the supervisor listened last time. */
   static async over(
     connection: Connection,
-    spec: TunnelSpec & { route?: string },
+    spec: TunnelSpec & { route: string },
     knownDir: string | undefined,
     attempt: Attempt,
   ): Promise<Carrier> {

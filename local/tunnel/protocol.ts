@@ -7,6 +7,7 @@ import { Build } from '../../src/state/build';
 import { LOG_LEVELS } from '../../src/state/log';
 import { operation } from '../../src/wire/calls';
 import { Count, Empty } from '../../src/wire/json';
+import { NodeId } from '../../src/wire/nodes';
 import { SocketName } from '../../src/wire/supervisor';
 
 export const TunnelSpec = v.object({
@@ -21,6 +22,8 @@ export const TunnelSpec = v.object({
   forwards: v.array(Forward),
   logLevel: v.picklist(LOG_LEVELS),
   logFile: v.optional(v.string()),
+  /** The one node of the host that this tunnel is for. */
+  node: v.optional(NodeId),
 });
 export type TunnelSpec = v.InferOutput<typeof TunnelSpec>;
 

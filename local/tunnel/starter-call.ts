@@ -1,11 +1,10 @@
 import * as v from 'valibot';
 import { operation } from '../../src/wire/calls';
-import { Empty } from '../../src/wire/json';
 import { Ticket } from '../../src/wire/login';
 
 /** From a client to its tunnel: run a starter on the host. `env` is the client's, for SendEnv to choose from. */
 export const lendLogin = operation(
   'lend-login',
   v.object({ ticket: Ticket, env: v.record(v.string(), v.string()) }),
-  Empty,
+  v.object({ warning: v.optional(v.string()) }),
 );

@@ -18,6 +18,13 @@ import { lendLogin } from './starter-call';
 /** How long a refused channel is asked for again. Those that MaxSessions allows may all be reading .bashrc. */
 const REFUSAL_MS = 30_000;
 
+const OUTDATED =
+  'the changed SetEnv or SendEnv needs a new login; run hawser disconnect for this host, and start again';
+
+function sendings(config: SshConfig | undefined): string {
+  return JSON.stringify([config?.all('setenv'), config?.all('sendenv')]);
+}
+
 /** The words of the starter's line, whatever rc files print around it. Undefined if it ends without one. */
 function lineFrom(stream: Duplex, ticket: string): Promise<string[] | undefined> {
   const line = deferred<string[] | undefined>();
@@ -45,21 +52,28 @@ export class Starters {
   constructor(
     private readonly link: Link,
     private readonly spec: TunnelSpec,
+    private readonly configAtLogin: () => SshConfig | undefined,
   ) {}
 
   route(): Route {
-    return route(lendLogin, ({ ticket, env }) => this.run(ticket, env).then(() => ({})));
+    return route(lendLogin, ({ ticket, env }) => this.run(ticket, env).then((warning) => ({ warning })));
   }
 
-  /** Resolves when the supervisor has the starter, or when the caller's connection has gone and it will call again. */
-  private async run(ticket: string, callerEnv: Variables): Promise<void> {
+  /**
+   * Resolves when the supervisor has the starter, perhaps with a warning, or when the caller's connection has gone
+   * and it will call again.
+   */
+  async run(ticket: string, callerEnv: Variables): Promise<string | undefined> {
     const { carrier } = this.link;
     const script = carrier?.identity.starter;
     // An older supervisor starts everything itself.
-    if (!carrier || script === undefined) return;
+    if (!carrier || script === undefined) return undefined;
     // Read now, as ssh would, so that a changed SetEnv counts.
-    const config = (await resolveRoute(this.spec)).at(-1);
+    const config = (await resolveRoute(this.spec, { env: callerEnv })).at(-1);
     const term = config && setVariables(config).TERM;
+    // A ControlMaster sends what its own config said.
+    const outdated = carrier.connection.transport === 'openssh' && sendings(config) !== sendings(this.configAtLogin());
+    const warning = outdated && !(await this.renew(undefined)) ? OUTDATED : undefined;
     while (config && this.link.carrier === carrier) {
       const orders: StarterOrders = {
         ticket,
@@ -69,15 +83,16 @@ export class Starters {
         term: term && isTerminalName(term) ? term : undefined,
       };
       const [outcome, key = ''] = await this.start(carrier, [script, ...starterWords(orders)], config, callerEnv);
-      if (outcome !== STARTER_SAYS.stale) return;
+      if (outcome !== STARTER_SAYS.stale) break;
       if (this.link.carrier === carrier && !(await this.renew(key))) this.stuck = { carrier, key };
     }
+    return warning;
   }
 
-  private renew(key: string): Promise<boolean> {
+  private renew(key: string | undefined): Promise<boolean> {
     this.renewal ??= this.link.renew().then((renewed) => {
       this.renewal = undefined;
-      if (renewed) this.renewedFor = key;
+      if (renewed) this.renewedFor = key ?? this.renewedFor;
       return renewed;
     });
     return this.renewal;

@@ -3,6 +3,7 @@ import type * as v from 'valibot';
 import { within } from '../../src/clock';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { diesSoon } from '../../src/daemon/pids';
+import { ownVariables } from '../../src/daemon/variables';
 import { causeOf, HawserError, ignore } from '../../src/errors';
 import type { Forward } from '../../src/forward/spec';
 import { Host } from '../../src/host/host';
@@ -21,12 +22,14 @@ import { forwardsOf, listenerAllowed } from '../ssh/forwards';
 import { ProgramLog } from '../ssh/program-log';
 import { describeRoute, resolveRoute, sshDefaults } from '../ssh/route';
 import type { Transport } from '../ssh/transport';
-import { Carrier } from './carrier';
+import type { Carrier } from './carrier';
 import { Link } from './link';
+import { Nodes } from './nodes';
 import * as protocol from './protocol';
-import { notedOffers, readNote, updateNote } from './registry';
+import { notedOffers, updateNote } from './registry';
 import { hadSessions, noteHasSessions } from './session-counts';
 import { StandingForwards } from './standing';
+import { Starters } from './starters';
 
 /** A tunnel that nobody has dialled by now was started by a client that has died. */
 const UNCLAIMED_MS = 30_000;
@@ -38,6 +41,9 @@ export class Tunnel {
   private readonly standing: StandingForwards;
   private readonly stopping = new AbortController();
   private socket: OwnedSocket | undefined;
+  private readonly nodes: Nodes;
+  private readonly starters: Starters;
+  private route: SshConfig[] = [];
   private config: SshConfig | undefined;
   private defaults: SshConfig | undefined;
   /** That of the last login. It stays true of the host while the link is down. */
@@ -52,12 +58,20 @@ export class Tunnel {
   ) {
     this.askpass = new Askpass(places, path);
     this.link = new Link(spec.name, spec.heartbeat, (attempt, connection) => this.establish(attempt, connection), log);
+    this.nodes = new Nodes(
+      spec,
+      places,
+      () => this.link.waiters.any,
+      () => this.stop(),
+    );
+    this.starters = new Starters(this.link, spec, () => this.config);
     const dial = (socket: string, signal = this.stopping.signal): Promise<Duplex> =>
       this.link
         .carrierFor({ mode: 'hold', interactive: false, signal, tell: ignore })
         .then((carrier) => carrier.open(socket));
     const dialer = {
       dial: (socket: string, options: { signal?: AbortSignal }) => dial(socket, options.signal),
+      runStarter: (ticket: string) => this.starters.run(ticket, ownVariables()),
       nudge: () => this.link.nudge(false),
     };
     this.standing = new StandingForwards(new Host(spec.name, dialer, spec.heartbeat), log);
@@ -95,12 +109,13 @@ export class Tunnel {
         import('../ssh/transport'),
       ]);
       this.transport ??= new Transport(this.spec, this.places, this.askpass, notedOffers(this.places, this.spec.name));
+      this.route = hops;
       this.config = hops.at(-1);
       this.defaults = defaults;
       attempt.tell({ kind: 'step', text: `connecting to ${describeRoute(hops)}` });
       connection = await this.transport.connect(hops, defaults, attempt);
     }
-    return Carrier.over(connection, this.spec, readNote(this.places, this.spec.name).socketDir, attempt);
+    return this.nodes.carrier(connection, this.route, attempt);
   }
 
   private readRoute(attempt: Attempt): Promise<SshConfig[]> {
@@ -132,6 +147,7 @@ export class Tunnel {
     const { link } = this;
     return [
       streamRoute(protocol.dial, (request, accept, caller) => this.dial(request, () => accept({}), caller)),
+      this.starters.route(),
       route(protocol.status, () => this.status()),
       route(protocol.answer, ({ id, text }) => {
         link.waiters.answer(id, text);

@@ -46,7 +46,8 @@ export async function readProfile(
       env: command.env,
       detached: true,
       signal,
-      timeoutMs: 2 ** 31 - 1,
+      killSignal: 'SIGHUP',
+      timeoutMs: Number.POSITIVE_INFINITY,
     });
     signal.throwIfAborted();
     complaint = lastLine(stderr);

@@ -12,7 +12,7 @@ export interface Outcome {
   stderr: string;
 }
 
-export interface RunOptions extends Pick<SpawnOptions, 'cwd' | 'env' | 'signal' | 'detached' | 'argv0'> {
+export interface RunOptions extends Pick<SpawnOptions, 'cwd' | 'env' | 'signal' | 'killSignal' | 'detached' | 'argv0'> {
   input?: Buffer | string;
   /** May be Infinity. */
   timeoutMs?: number;

@@ -146,7 +146,7 @@ export class Forwarder {
   }
 
   private async startCourier(): Promise<{ stream: DialedStream; mux: Mux }> {
-    const { socket } = await this.host.ask(supervisor.courier, {});
+    const { socket } = await this.host.ask(supervisor.courier, {}, { login: 'at-once' });
     const [stream] = await this.host.stream(courier.ports, { socket, args: (opening) => opening });
     const arrival = streamRoute(courier.arrival, async ({ id }, accept) => {
       const forward = this.targets.get(id);

@@ -43,7 +43,7 @@ test.each(Object.keys(SHELLS))(
     for (const [file, text] of Object.entries(SHELLS[name])) writeFile(lab.hostPath(file), `${text}\n`);
     lab.sshd.env.SHELL = shell;
     lab.sshd.options = [`ForceCommand exec ${shell} -c "$SSH_ORIGINAL_COMMAND"`];
-    await lab.laptop.must('new', '-d', 'devbox:s');
+    expect(await lab.laptop.run('new', '-d', 'devbox:s')).toMatchObject({ code: 0, stderr: '' });
     await lab.laptop.must('wait', 'devbox:s', '--match', 'no newline');
     await lab.laptop.must('input', 'devbox:s', `sh -c 'echo "[$FROM $(command -v xdg-open)]"'`, '--enter');
     await lab.laptop.must(
@@ -80,7 +80,8 @@ test.each([`a home with 'spaces' & $igns`, `${'very-long/'.repeat(15)}home`])(
   async (hostHome) => {
     const lab = await openLab({ hostHome });
     await lab.laptop.startAgent(lab.key);
-    const terminal = await lab.laptop.shell();
+    const terminal = await lab.laptop.shell(['new', 'devbox:work', '-A']);
+    expect(await lab.laptop.run('new', '-d', 'devbox:other')).toMatchObject({ code: 0, stderr: '' });
     lab.link.reset();
     const { output } = await terminal.run(
       'pwd; ssh-add -l | wc -l; hawser ls local --json | grep -c work; command -v "$BROWSER" | wc -l',
