@@ -31,6 +31,7 @@ export class Attachment extends Viewer {
     super(output, answers);
     this.size = request.size;
     this.mayType = request.role === 'terminal';
+    stream.allowCompression();
   }
 
   get connected(): boolean {

@@ -35,7 +35,7 @@ export class Acceptor {
     const known = this.streams.get(opening.token);
     if (!known && opening.resume) throw new HawserError('the other end no longer has this stream', 'expired');
     const stream = known ?? this.add(opening);
-    stream.attach(accept());
+    stream.attach(accept(), opening);
     if (!known) onNew(stream);
   }
 

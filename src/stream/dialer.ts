@@ -2,8 +2,11 @@ import type { Duplex } from 'node:stream';
 import { backoffMs, now, sleep, within } from '../clock';
 import { codeOf, HawserError, ignore } from '../errors';
 import { randomId } from '../state/ids';
-import type { Opening } from '../wire/streams';
+import { ABILITIES, Ability, MAX_SPARE_WIRES, type Opening } from '../wire/streams';
+import { LossDetector } from './loss';
+import { GRACE_MS, patienceMs } from './patience';
 import { ResumableStream } from './resumable';
+import { closed } from './splice';
 
 export interface Heartbeat {
   intervalMs: number;
@@ -14,19 +17,19 @@ export const DEFAULT_HEARTBEAT: Heartbeat = { intervalMs: 5000, timeoutMs: 15_00
 export interface WireSource {
   /** Gives a wire on which the peer has accepted `opening`. A `lost` error is tried again. */
   dial(opening: Opening, signal: AbortSignal): Promise<Duplex>;
+  /** The same on a spare SSH connection, which `opening` numbers. Absent if the stream is to have none. */
+  dialSpare?(opening: Opening, signal: AbortSignal): Promise<Duplex>;
   /** The wire has stopped answering, so whatever lies beneath should check itself. */
   suspect?(): void;
   heartbeat?: Heartbeat;
 }
 
-/** A shorter outage shows nothing. */
-export const GRACE_MS = 1000;
-const TICK_MS = 250;
+export { GRACE_MS, patienceMs };
 
-/** How long an answer may take before the link is in doubt. */
-export function patienceMs(roundTripMs = 0): number {
-  return Math.max(GRACE_MS, 4 * roundTripMs);
-}
+/** How often the stream looks at the clock while an answer is owed. */
+const TICK_MS = 250;
+/** After a refusal. The tunnel has reasons that seldom change. */
+const SPARE_RETRY_MS = 20_000;
 
 /**
  * The side of a resumable stream that finds it a new wire whenever it needs one.
@@ -40,7 +43,11 @@ export class DialedStream extends ResumableStream {
   private dialing = false;
   private moving: Promise<void> | undefined;
   private downSince: number | undefined;
-  private tickedAt = now();
+  private ticker: NodeJS.Timeout | undefined;
+  private tickAt = Number.NEGATIVE_INFINITY;
+  private readonly loss = new LossDetector();
+  /** Ends the spare wires, while there are any. */
+  private sparing: AbortController | undefined;
 
   /** Set while the peer has been out of reach for longer than the grace time. */
   outageSince: number | undefined;
@@ -77,14 +84,16 @@ export class DialedStream extends ResumableStream {
   }
 
   private watch(): void {
-    const ticker = setInterval(() => this.tick(), TICK_MS);
+    this.tickIn(TICK_MS);
     this.once('close', () => {
-      clearInterval(ticker);
+      clearTimeout(this.ticker);
+      this.sparing?.abort();
       this.stopped.abort();
     });
     const mend = (): void => {
-      if (this.connected || this.destroyed) return;
-      this.downSince ??= this.owedSince ?? now();
+      if (this.wires.has(0) || this.destroyed) return;
+      if (!this.connected) this.downSince ??= this.owedSince ?? now();
+      this.tickSoon();
       void this.redial();
     };
     this.on('wire', mend).on('progress', () => this.outageSince !== undefined && this.tick());
@@ -95,8 +104,7 @@ export class DialedStream extends ResumableStream {
     const { signal } = this.stopped;
     for (let failures = 0; !signal.aborted; failures++) {
       try {
-        const opening = { token: this.token, resume: this.accepted, timeoutMs: this.heartbeat.timeoutMs };
-        const wire = await this.source.dial(opening, signal);
+        const wire = await this.source.dial(this.opening, signal);
         this.accepted = true;
         this.dialing = false;
         this.downSince = undefined;
@@ -110,11 +118,69 @@ export class DialedStream extends ResumableStream {
     }
   }
 
+  private get opening(): Opening {
+    return { token: this.token, resume: this.accepted, timeoutMs: this.heartbeat.timeoutMs, abilities: ABILITIES };
+  }
+
+  protected override expectAnswer(): void {
+    super.expectAnswer();
+    this.tickSoon();
+  }
+
+  protected override arrived(end: number): void {
+    this.loss.arrived(this.heardAt, end);
+  }
+
+  protected override confirmed(ms: number): void {
+    if (!this.source.dialSpare || !(this.peerAbilities & Ability.spareWires)) return;
+    this.loss.answered(this.heardAt, ms, this.outbox.window.baseRoundTripMs);
+    if (this.sparing || !this.loss.lossy(this.heardAt)) return;
+    this.sparing = new AbortController();
+    for (let spare = 1; spare <= MAX_SPARE_WIRES; spare++) void this.keepSpare(spare, this.sparing.signal);
+  }
+
+  private async keepSpare(spare: number, signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      try {
+        const wire = await this.source.dialSpare?.({ ...this.opening, spare }, signal);
+        if (!wire || signal.aborted) return void wire?.destroy();
+        this.attach(wire, { spare });
+        await closed(wire);
+        await sleep(GRACE_MS, signal);
+      } catch (error) {
+        await sleep(codeOf(error) === 'lost' ? GRACE_MS : SPARE_RETRY_MS, signal);
+      }
+    }
+  }
+
+  private dropSpares(): void {
+    this.sparing?.abort();
+    this.sparing = undefined;
+    for (let spare = 1; spare <= MAX_SPARE_WIRES; spare++) this.dropWire(spare);
+  }
+
+  private tickSoon(): void {
+    if (this.tickAt > now() + TICK_MS) this.tickIn(TICK_MS);
+  }
+
+  private tickIn(ms: number): void {
+    clearTimeout(this.ticker);
+    this.tickAt = now() + ms;
+    this.ticker = setTimeout(() => this.tick(), ms);
+  }
+
   private tick(): void {
+    this.checkLink();
+    if (this.sparing && !this.loss.lossy(now())) this.dropSpares();
+    // An idle stream sleeps until its next heartbeat.
+    const idle = this.connected && this.owedSince === undefined && this.outageSince === undefined;
+    if (!this.destroyed)
+      this.tickIn(Math.max(TICK_MS, idle ? this.heardAt + this.heartbeat.intervalMs + 1 - now() : 0));
+  }
+
+  private checkLink(): void {
     const time = now();
-    const slept = time - this.tickedAt > 2 * GRACE_MS;
-    this.tickedAt = time;
-    if (slept) {
+    if (time - this.tickAt > 2 * GRACE_MS) {
       // This process was stopped or blocked, so the silence says nothing about the link.
       this.heardAt = time;
       this.owedSince = undefined;
@@ -123,6 +189,9 @@ export class DialedStream extends ResumableStream {
     } else if (time - this.heardAt > this.heartbeat.timeoutMs) {
       this.dropWire();
     } else if (this.owedSince === undefined && time - this.heardAt > this.heartbeat.intervalMs) {
+      this.ping();
+    } else if (this.wires.size > 1 && time - (this.owedSince ?? time) > patienceMs(this.roundTripMs) / 2) {
+      // An answer on a spare shows that it is only the one wire that is stuck.
       this.ping();
     }
     const since = this.connected ? this.owedSince : this.downSince;

@@ -1,53 +1,47 @@
 import { Duplex } from 'node:stream';
 import { now, within } from '../clock';
 import { HawserError, ignore } from '../errors';
-import { allocateFrame, encodeFrame, FrameDecoder, numberAt, numbersFrame } from '../wire/frames';
-import { ByteQueue } from './byte-queue';
+import { encodeFrame, FrameDecoder, numberAt, numbersFrame } from '../wire/frames';
+import { ABILITIES, Ability, MAX_DATA_BYTES, StreamFrame } from '../wire/streams';
 import { churned } from './churn';
-import { MAX_WINDOW_BYTES, SendWindow } from './window';
+import { Inbox } from './inbox';
+import { Outbox, type Outgoing } from './outbox';
+import { patienceMs } from './patience';
+import { Wire } from './wire';
 
-export const StreamFrame = { seek: 0x20, data: 0x21, ack: 0x22, ping: 0x23, close: 0x24 } as const;
-
-/** How far a peer may send beyond what this side's reader has taken. */
-const RECEIVE_BYTES = MAX_WINDOW_BYTES;
-const MAX_DATA_BYTES = 256 * 1024;
-const ACK_BYTES = 4096;
-const ACK_GAP_MS = 2;
-/** A lone keystroke is acknowledged by its echo, and the echo by the next key or after this long. */
-const ACK_DELAY_MS = 40;
-const SMALL_WRITE_BYTES = 2048;
+/** With more than this on its way the traffic is bulk, which stays on one wire. */
+const REPEATED_BYTES = 4096;
 
 /**
  * A byte stream that outlives its connections, which it calls wires. Each side keeps what the other has
- * not acknowledged and sends it again on the next wire; the receiver skips what it already has.
+ * not acknowledged and sends it again on the next wire; the receiver skips what it already has. For the same
+ * reason it can have spare wires, on which small writes are repeated so that the first to arrive counts.
  *
  * Beyond a Duplex's events it emits `wire` when one is attached or lost, and `progress` on each
  * acknowledgement. There is no half-close: `close()` ends both directions.
  */
 export class ResumableStream extends Duplex {
-  private wire: Duplex | undefined;
-  private window = new SendWindow();
-  private readonly unsent = new ByteQueue();
-  private readonly unacked = new ByteQueue();
-  private timings: { end: number; at: number }[] = [];
+  /** By number. The usual one is 0, and the rest are spares. */
+  protected readonly wires = new Map<number, Wire>();
+  /** The wire on which this side sends everything. */
+  private lead: Wire | undefined;
+  protected readonly outbox = new Outbox();
+  protected readonly inbox = new Inbox({
+    unread: () => this.readableLength,
+    sendAck: (frame, bulk) =>
+      bulk && this.bulkWire?.socket.writable ? this.bulkWire.socket.write(frame) : this.tellAll(frame),
+  });
+  /** The wire that last brought new bytes. */
+  private bulkWire: Wire | undefined;
   private writing: { bytes: number; done: () => void } | undefined;
-  private peerLimit = RECEIVE_BYTES;
   private pingAt: number | undefined;
-  /** The first acknowledgement on a wire tells what earlier ones brought, and nothing about this one. */
-  private greeted = false;
   /** Bytes written after the peer had left. */
   private discarded = 0;
-  private received = 0;
-  private receivedAt = 0;
-  private reported = 0;
-  private reportedAt = 0;
-  private ackSoon: NodeJS.Immediate | undefined;
-  private grantedLimit = RECEIVE_BYTES;
-  private ackTimer: NodeJS.Timeout | undefined;
+  private wantsCompression = false;
+  private hadSpares = false;
+  protected peerAbilities = 0;
 
-  /** Bytes that the peer has confirmed. */
-  acked = 0;
-  /** When the wire last brought anything. */
+  /** When a wire last brought anything. */
   heardAt = now();
   /** Since when an answer has been owed with nothing heard. */
   owedSince: number | undefined;
@@ -58,69 +52,85 @@ export class ResumableStream extends Duplex {
   }
 
   get connected(): boolean {
-    return this.wire !== undefined;
+    return this.lead !== undefined;
   }
 
   get roundTripMs(): number | undefined {
-    return this.window.roundTripMs;
+    return this.outbox.window.roundTripMs;
+  }
+
+  /** Bytes that the peer has confirmed. */
+  get acked(): number {
+    return this.outbox.acked;
   }
 
   /** Bytes written so far. */
   get written(): number {
-    const taken = this.acked + this.unacked.length + this.unsent.length + this.discarded;
+    const taken = this.acked + this.outbox.unackedBytes + this.outbox.unsentBytes + this.discarded;
     return taken + this.writableLength - (this.writing?.bytes ?? 0);
   }
 
   /** How many more bytes would leave at once. A writer that stops at zero never builds a queue. */
   get room(): number {
-    if (!this.wire) return 0;
-    const room = this.sendable - this.unsent.length;
-    if (room < this.window.bytes / 4) this.window.limited();
-    return Math.max(0, room);
+    return this.lead ? this.outbox.room : 0;
   }
 
-  private get sendable(): number {
-    return Math.min(this.window.bytes, this.peerLimit - this.acked) - this.unacked.length;
+  /**
+   * Lets what this side writes be compressed, wherever that is quicker and the peer can inflate it. Sizes give
+   * content away, so this is not for keys, nor for a stream that mixes the data of several parties.
+   */
+  allowCompression(): void {
+    this.wantsCompression = true;
+    this.learn(this.peerAbilities);
   }
 
-  /** Continues on a new wire, dropping the old one. */
-  attach(wire: Duplex): void {
+  /** Continues on a new wire, dropping the one that had its number. A dialler's `abilities` are answered with ours. */
+  attach(socket: Duplex, { spare = 0, abilities }: { spare?: number; abilities?: number } = {}): void {
     if (this.destroyed || this.closedByPeer) {
-      wire.end(encodeFrame(StreamFrame.close));
+      socket.end(encodeFrame(StreamFrame.close));
       return;
     }
-    this.wire?.destroy();
-    this.wire = wire;
-    this.window = new SendWindow();
-    this.unsent.prepend(this.unacked);
-    this.timings = [];
-    this.greeted = false;
+    const wire = new Wire(socket);
+    const replaced = this.wires.get(spare);
+    this.wires.set(spare, wire);
+    replaced?.socket.destroy();
+    this.hadSpares ||= spare > 0;
     this.heardAt = now();
-    this.owedSince = undefined;
-    this.pingAt = undefined;
-    this.listenTo(wire);
-    wire.cork();
-    wire.write(numbersFrame(StreamFrame.seek, this.acked));
-    wire.write(this.ackFrame());
-    this.transmit();
-    wire.uncork();
+    this.listenTo(wire, spare);
+    socket.cork();
+    wire.seek(this.acked);
+    socket.write(this.inbox.ackFrame());
+    if (abilities !== undefined) {
+      this.learn(abilities);
+      socket.write(numbersFrame(StreamFrame.abilities, ABILITIES));
+    }
+    if (spare === 0 || !this.lead || this.lead === replaced) this.leadWith(wire);
+    socket.uncork();
     this.emit('wire');
-    if (wire.destroyed || wire.readableEnded) this.dropWire();
+    if (socket.destroyed || socket.readableEnded) this.dropWire(spare);
   }
 
-  dropWire(): void {
-    const wire = this.wire;
-    if (!wire) return;
-    this.wire = undefined;
-    wire.destroy();
+  /** Drops the wire with that number, or all. */
+  dropWire(only?: number): void {
+    const dropped = [...this.wires].filter(([number]) => number === (only ?? number));
+    for (const [number] of dropped) this.wires.delete(number);
+    for (const [, wire] of dropped) wire.socket.destroy();
+    if (dropped.some(([, wire]) => wire === this.lead)) {
+      this.lead = undefined;
+      const [next] = [...this.wires.values()].sort((a, b) => b.heardAt - a.heardAt);
+      if (next) this.leadWith(next);
+    }
+    if (dropped.length === 0) return;
+    // The latest acknowledgement may have been on that wire alone.
+    if (this.lead) this.tellAll(this.inbox.ackFrame());
     this.emit('wire');
   }
 
   ping(): void {
-    if (!this.wire) return;
+    if (!this.lead) return;
     this.pingAt = this.owedSince === undefined ? now() : undefined;
-    this.owedSince ??= now();
-    this.wire.write(encodeFrame(StreamFrame.ping));
+    this.expectAnswer();
+    this.tellAll(encodeFrame(StreamFrame.ping));
   }
 
   /** Resolves true when the peer has confirmed all that was written, false if the stream ends first. */
@@ -140,86 +150,16 @@ export class ResumableStream extends Duplex {
   /** Gives written bytes up to `patienceMs` to arrive, then tells the peer that the stream is over. */
   async close(patienceMs = 1000): Promise<void> {
     await within(patienceMs, this.flushed());
-    const wire = this.wire;
+    const socket = this.lead?.socket;
     this.destroy();
-    if (wire && !wire.destroyed) await within(200, new Promise((resolve) => wire.once('close', resolve)));
-  }
-
-  private listenTo(wire: Duplex): void {
-    let position: number | undefined;
-    const decoder = new FrameDecoder((type, payload) => {
-      if (this.wire !== wire) return;
-      if (type === StreamFrame.data) position = this.takeData(position, payload);
-      else if (type === StreamFrame.ack) this.takeAck(numberAt(payload, 0), numberAt(payload, 1), numberAt(payload, 2));
-      else if (type === StreamFrame.seek) position = numberAt(payload, 0);
-      else if (type === StreamFrame.ping && !wire.writableNeedDrain) wire.write(this.ackFrame());
-      else if (type === StreamFrame.close) this.abandon();
-    }, StreamFrame.data);
-    const lost = (): void => {
-      if (this.wire === wire) this.dropWire();
-    };
-    wire.on('error', ignore).on('end', lost).on('close', lost);
-    wire.on('data', (chunk: Buffer) => {
-      if (this.wire !== wire) return;
-      this.heardAt = now();
-      this.owedSince = this.unacked.length > 0 ? this.heardAt : undefined;
-      try {
-        decoder.push(chunk);
-      } catch (error) {
-        this.destroy(error instanceof Error ? error : undefined);
-      }
-      this.acknowledge();
-      churned(chunk.length);
-    });
-    wire.resume();
-  }
-
-  private takeData(position: number | undefined, data: Buffer): number {
-    if (position === undefined || position > this.received || position + data.length > this.grantedLimit) {
-      throw new HawserError('the peer sent bytes out of order or beyond the window', 'protocol');
-    }
-    const known = this.received - position;
-    if (known < data.length) {
-      this.received += data.length - known;
-      this.receivedAt = this.heardAt;
-      this.push(known === 0 ? data : data.subarray(known));
-    }
-    return position + data.length;
-  }
-
-  private takeAck(offset: number, limit: number, delayMs: number): void {
-    const bytes = Math.max(0, offset - this.acked);
-    if (bytes > this.unacked.length + this.unsent.length) {
-      throw new HawserError('the peer acknowledged bytes that were never sent', 'protocol');
-    }
-    // The peer may have more from an earlier wire than this one has carried; this wire then skips ahead.
-    const skipped = bytes - this.unacked.length;
-    this.unacked.take(bytes);
-    this.acked += bytes;
-    if (skipped > 0) {
-      this.unsent.take(skipped);
-      this.wire?.write(numbersFrame(StreamFrame.seek, this.acked));
-    }
-    this.peerLimit = Math.max(this.peerLimit, limit);
-    if (this.unacked.length === 0) this.owedSince = undefined;
-
-    const pending = this.timings.findIndex(({ end }) => end > offset);
-    const sentAt = this.timings.splice(0, pending < 0 ? this.timings.length : pending).at(-1)?.at;
-    const askedAt = sentAt === undefined ? this.pingAt : sentAt + delayMs;
-    const ms = askedAt !== undefined && askedAt < this.heardAt ? this.heardAt - askedAt : undefined;
-    this.pingAt = undefined;
-    if (this.greeted) this.window.acknowledged(this.heardAt, bytes, ms);
-    this.greeted = true;
-    this.transmit();
-    this.emit('progress');
+    if (socket && !socket.destroyed) await within(200, new Promise((resolve) => socket.once('close', resolve)));
   }
 
   /** The peer is gone for good. What it sent is still read to the end. */
   abandon(): void {
     if (this.closedByPeer) return;
     this.closedByPeer = true;
-    this.wire?.destroy();
-    this.wire = undefined;
+    for (const { socket } of this.releaseWires()) socket.destroy();
     this.once('end', () => this.destroy());
     this.push(null);
     this.read(0);
@@ -227,44 +167,139 @@ export class ResumableStream extends Duplex {
     this.emit('progress');
   }
 
-  private ackFrame(): Buffer {
-    this.reported = this.received;
-    this.reportedAt = now();
-    this.grantedLimit = Math.max(this.grantedLimit, this.received - this.readableLength + RECEIVE_BYTES);
-    return numbersFrame(StreamFrame.ack, this.received, this.grantedLimit, Math.floor(now() - this.receivedAt));
+  /** Something was sent that the peer must answer. */
+  protected expectAnswer(): void {
+    this.owedSince ??= now();
   }
 
-  private acknowledge(): void {
-    const freed = this.received - this.readableLength + RECEIVE_BYTES - this.grantedLimit;
-    if (this.received - this.reported >= ACK_BYTES || freed >= RECEIVE_BYTES / 8) {
-      // Under load one acknowledgement serves all that a turn of the event loop reads.
-      if (now() - this.reportedAt >= ACK_GAP_MS) this.wire?.write(this.ackFrame());
-      else
-        this.ackSoon ??= setImmediate(() => {
-          this.ackSoon = undefined;
-          this.wire?.write(this.ackFrame());
-        });
-    } else if (this.received > this.reported) {
-      this.ackTimer ??= setTimeout(() => {
-        this.ackTimer = undefined;
-        if (this.received > this.reported) this.wire?.write(this.ackFrame());
-      }, ACK_DELAY_MS);
+  /** A wire has brought the bytes before `end`, whether or not another was quicker. */
+  protected arrived(_end: number): void {}
+
+  /** Bytes were confirmed so long after they left. */
+  protected confirmed(_ms: number): void {}
+
+  private learn(abilities: number): void {
+    this.peerAbilities = abilities;
+    this.outbox.mayCompress = this.wantsCompression && (abilities & Ability.inflate) !== 0;
+  }
+
+  private releaseWires(): Wire[] {
+    const wires = [...this.wires.values()];
+    this.wires.clear();
+    this.lead = undefined;
+    return wires;
+  }
+
+  private leadWith(wire: Wire): void {
+    this.lead = wire;
+    this.owedSince = undefined;
+    this.pingAt = undefined;
+    this.outbox.restart();
+    this.transmit();
+  }
+
+  private tellAll(frame: Buffer): void {
+    for (const wire of this.wires.values()) {
+      if (wire === this.lead || !wire.socket.writableNeedDrain) wire.socket.write(frame);
     }
+  }
+
+  private listenTo(wire: Wire, number: number): void {
+    const current = (): boolean => this.wires.get(number) === wire;
+    const lost = (): unknown => current() && this.dropWire(number);
+    const decoder = new FrameDecoder(
+      (type, payload) => current() && this.takeFrame(wire, type, payload),
+      StreamFrame.data,
+    );
+    wire.socket.on('error', ignore).on('end', lost).on('close', lost);
+    wire.socket.on('data', (chunk: Buffer) => {
+      if (!current()) return;
+      wire.heardAt = this.heardAt = now();
+      this.owedSince = this.outbox.unackedBytes > 0 ? this.heardAt : undefined;
+      try {
+        decoder.push(chunk);
+      } catch (error) {
+        this.destroy(error instanceof Error ? error : undefined);
+      }
+      if (wire !== this.lead && current() && this.leadIsStuck()) {
+        this.leadWith(wire);
+        this.ping();
+      }
+      this.inbox.acknowledge();
+      churned(chunk.length);
+    });
+    wire.socket.resume();
+  }
+
+  private leadIsStuck(): boolean {
+    const since = Math.max(this.lead?.heardAt ?? 0, this.outbox.oldestSentAt ?? this.heardAt);
+    return this.heardAt - since > patienceMs(this.roundTripMs);
+  }
+
+  private takeFrame(wire: Wire, type: number, payload: Buffer): void {
+    if (type === StreamFrame.data) this.takeData(wire, payload);
+    else if (type === StreamFrame.ack) this.takeAck(wire, payload);
+    else if (type === StreamFrame.deflated) this.takeData(wire, wire.incoming.inflate(payload));
+    else if (type === StreamFrame.seek) wire.peerSought(numberAt(payload, 0));
+    else if (type === StreamFrame.ping && !wire.socket.writableNeedDrain) wire.socket.write(this.inbox.ackFrame());
+    else if (type === StreamFrame.abilities) this.learn(numberAt(payload, 0));
+    else if (type === StreamFrame.close) this.abandon();
+  }
+
+  private takeData(wire: Wire, data: Buffer): void {
+    const offset = wire.receiveOffset;
+    if (offset === undefined) throw new HawserError('the peer sent bytes without their place', 'protocol');
+    wire.receiveOffset = offset + data.length;
+    // A repeated write has overtaken bulk data, and will come again behind it.
+    if (offset > this.inbox.received && this.hadSpares) return;
+    const fresh = this.inbox.take(offset, data, this.heardAt);
+    if (this.wires.size > 1) this.arrived(wire.receiveOffset);
+    if (!fresh) return;
+    this.bulkWire = wire;
+    this.push(fresh);
+  }
+
+  private takeAck(wire: Wire, payload: Buffer): void {
+    const { outbox, heardAt } = this;
+    const { oldestSentAt } = outbox;
+    const heldMs = numberAt(payload, 2);
+    const { load, sentAt } = outbox.confirm(numberAt(payload, 0), numberAt(payload, 1));
+    const askedAt = sentAt === undefined ? this.pingAt : sentAt + heldMs;
+    this.pingAt = undefined;
+    if (outbox.unackedBytes === 0) this.owedSince = undefined;
+    if (wire.greeted) {
+      outbox.window.acknowledged(
+        heardAt,
+        load,
+        askedAt !== undefined && askedAt < heardAt ? heardAt - askedAt : undefined,
+      );
+      if (sentAt !== undefined) this.confirmed(heardAt - (oldestSentAt ?? sentAt) - heldMs);
+    }
+    wire.greeted = true;
+    this.transmit();
+    this.emit('progress');
   }
 
   private transmit(): void {
-    const wire = this.wire;
-    if (!wire) return;
-    while (this.unsent.length > 0 && this.sendable > 0) {
-      // Small frames keep acknowledgements frequent on a slow link, and large ones are cheap on a fast one.
-      const frameBytes = Math.min(MAX_DATA_BYTES, Math.max(ACK_BYTES, this.window.bytes >> 3));
-      this.sendData(wire, Math.min(this.unsent.length, this.sendable, frameBytes));
+    const { lead, outbox } = this;
+    if (!lead) return;
+    if (outbox.unsentBytes > 0) lead.seek(outbox.acked + outbox.unackedBytes);
+    for (let frame = outbox.take(lead.outgoing); frame; frame = outbox.take(lead.outgoing)) this.send(lead, frame);
+    if (outbox.unsentBytes === 0) this.finishWrite();
+  }
+
+  private send(lead: Wire, { offset, bytes, plain, packed }: Outgoing): void {
+    const ack = this.inbox.owesAck ? this.inbox.ackFrame() : undefined;
+    lead.send(ack, plain, bytes, packed);
+    this.expectAnswer();
+    if (this.wires.size === 1 || this.outbox.unackedBytes > REPEATED_BYTES) return;
+    for (const wire of this.wires.values()) {
+      if (wire === lead || wire.socket.writableNeedDrain) continue;
+      wire.socket.cork();
+      wire.seek(offset);
+      wire.send(ack, [Buffer.concat(plain)], bytes);
+      wire.socket.uncork();
     }
-    if (this.unsent.length > 0) {
-      if (this.unacked.length >= this.window.bytes) this.window.limited();
-      return;
-    }
-    this.finishWrite();
   }
 
   private finishWrite(): void {
@@ -273,33 +308,15 @@ export class ResumableStream extends Duplex {
     writing?.done();
   }
 
-  private sendData(wire: Duplex, bytes: number): void {
-    const data = this.unsent.take(bytes);
-    for (const chunk of data) this.unacked.push(chunk);
-    const at = now();
-    this.timings.push({ end: this.acked + this.unacked.length, at });
-    this.owedSince ??= at;
-    const parts = [allocateFrame(StreamFrame.data, bytes, 0), ...data];
-    if (this.received > this.reported) parts.unshift(this.ackFrame());
-    if (bytes < SMALL_WRITE_BYTES) {
-      wire.write(Buffer.concat(parts));
-      return;
-    }
-    wire.cork();
-    for (const part of parts) wire.write(part);
-    wire.uncork();
-    churned(bytes);
-  }
-
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
+    const bytes = chunks.reduce((sum, { chunk }) => sum + chunk.length, 0);
     if (this.closedByPeer) {
-      for (const { chunk } of chunks) this.discarded += chunk.length;
+      this.discarded += bytes;
       done();
       return;
     }
-    const waiting = this.unsent.length;
-    for (const { chunk } of chunks) this.unsent.push(chunk);
-    this.writing = { bytes: this.unsent.length - waiting, done };
+    for (const { chunk } of chunks) this.outbox.push(chunk);
+    this.writing = { bytes, done };
     this.transmit();
   }
 
@@ -308,18 +325,16 @@ export class ResumableStream extends Duplex {
   /** Node calls `_read` only once per push, but a peer held at the limit waits for news of every read. */
   override read(size?: number): Buffer | null {
     const chunk = super.read(size);
-    if (chunk) this.acknowledge();
+    if (chunk) this.inbox.acknowledge();
     return chunk;
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    clearTimeout(this.ackTimer);
-    const wire = this.wire;
-    this.wire = undefined;
-    if (wire) {
-      const force = setTimeout(() => wire.destroy(), 5000).unref();
-      wire.once('close', () => clearTimeout(force));
-      wire.end(Buffer.concat([this.ackFrame(), encodeFrame(StreamFrame.close)]));
+    const { lead } = this;
+    this.inbox.close();
+    for (const wire of this.releaseWires()) {
+      // On any other wire the end could overtake the last bytes.
+      wire.end(wire === lead ? Buffer.concat([this.inbox.ackFrame(), encodeFrame(StreamFrame.close)]) : undefined);
     }
     done(error);
   }

@@ -2,6 +2,25 @@ import * as v from 'valibot';
 import { operation } from './calls';
 import { Count, Empty } from './json';
 
+export const StreamFrame = {
+  seek: 0x20,
+  data: 0x21,
+  ack: 0x22,
+  ping: 0x23,
+  close: 0x24,
+  /** The acceptor's, in answer to the dialler's. */
+  abilities: 0x25,
+  deflated: 0x26,
+} as const;
+
+/** The most that one frame holds of the stream, and so the most that one inflates to. */
+export const MAX_DATA_BYTES = 256 * 1024;
+export const MAX_SPARE_WIRES = 2;
+
+/** Bits for what a side can take beyond the frames of the first release. */
+export const Ability = { inflate: 1, spareWires: 2 } as const;
+export const ABILITIES = Ability.inflate | Ability.spareWires;
+
 /** The part of a request that opens or resumes a resumable stream. */
 export const Opening = v.object({
   token: v.pipe(v.string(), v.minLength(8), v.maxLength(64)),
@@ -12,6 +31,9 @@ export const Opening = v.object({
   /** The dialler's pid, if it runs on the same machine. */
   pid: v.optional(Count),
   pidNamespace: v.optional(v.string()),
+  abilities: v.optional(Count),
+  /** The connection is to serve beside the stream's usual one, as the spare with this number. */
+  spare: v.optional(v.pipe(Count, v.maxValue(MAX_SPARE_WIRES))),
 });
 export type Opening = v.InferOutput<typeof Opening>;
 

@@ -1,0 +1,93 @@
+/** Deflate's levels, each with the fastest link, in bytes a millisecond, that one core keeps full at it. */
+const STEPS = [
+  { level: 0, linkRate: Number.POSITIVE_INFINITY },
+  { level: 1, linkRate: 16_000 },
+  { level: 6, linkRate: 4000 },
+] as const;
+/** A link with a shorter round trip is taken to be fast until it proves slow, and a longer one the reverse. */
+const NEAR_MS = 10;
+const MIN_PERIOD_MS = 100;
+const MAX_HOLD_PERIODS = 32;
+/** Trying data that does not shrink takes no more than one part in so many of the time. */
+const REST_FACTOR = 20;
+
+export interface RoundTrips {
+  roundTripMs: number | undefined;
+  baseRoundTripMs: number | undefined;
+}
+
+export interface SentFrame {
+  plainBytes: number;
+  wireBytes: number;
+  /** The time spent on deflating it, or on trying to. */
+  workMs: number;
+}
+
+function emptyPeriod(at: number): SentFrame & { at: number; waitMs: number } {
+  return { at, plainBytes: 0, wireBytes: 0, workMs: 0, waitMs: 0 };
+}
+
+/** How hard to compress: more while the sender waits for a slow link, less while the link waits for the processor. */
+export class CompressionLevel {
+  private step: number = STEPS.length - 1;
+  private provedSlow = false;
+  /** The rate without compression, while a period with it is on trial. */
+  private rateToBeat: number | undefined;
+  private setbacks = 0;
+  private holdPeriods = 0;
+  private restUntil = 0;
+  private sentAt = 0;
+  private waitingSince: number | undefined;
+  private period = emptyPeriod(0);
+
+  constructor(private readonly link: RoundTrips) {}
+
+  /** Zero for none. */
+  levelAt(now: number): number {
+    return now < this.restUntil ? 0 : (STEPS[this.currentStep]?.level ?? 0);
+  }
+
+  /** There is more to send, and the window is shut. */
+  waiting(now: number): void {
+    this.waitingSince ??= now;
+  }
+
+  sent(now: number, { plainBytes, wireBytes, workMs }: SentFrame): void {
+    if (workMs > 0 && wireBytes === plainBytes) this.restUntil = now + REST_FACTOR * workMs;
+    const periodMs = Math.max(MIN_PERIOD_MS, 2 * (this.link.roundTripMs ?? 0));
+    // A pause in the data says nothing about the link.
+    if ((this.waitingSince ?? now - workMs) - this.sentAt > periodMs / 2) this.period = emptyPeriod(now - workMs);
+    else this.period.waitMs += now - workMs - (this.waitingSince ?? now - workMs);
+    this.waitingSince = undefined;
+    this.sentAt = now;
+    const { period } = this;
+    period.plainBytes += plainBytes;
+    period.wireBytes += wireBytes;
+    period.workMs += workMs;
+    if (now - period.at < periodMs) return;
+    this.judge(now - period.at);
+    this.period = emptyPeriod(now);
+  }
+
+  private get currentStep(): number {
+    return !this.provedSlow && (this.link.baseRoundTripMs ?? NEAR_MS) < NEAR_MS ? 0 : this.step;
+  }
+
+  private judge(ms: number): void {
+    const { plainBytes, wireBytes, workMs, waitMs } = this.period;
+    const step = this.currentStep;
+    // A slow reader looks like a slow link, until compression brings no gain.
+    const inVain = this.rateToBeat !== undefined && plainBytes / ms < this.rateToBeat * 1.15;
+    this.rateToBeat = undefined;
+    if (step > 0 && (inVain || workMs > ms / 2 || wireBytes / ms > 1.5 * (STEPS[step]?.linkRate ?? 0))) {
+      this.step = step - 1;
+      this.holdPeriods = Math.min(MAX_HOLD_PERIODS, 2 ** this.setbacks++);
+    } else if (this.holdPeriods > 0) {
+      this.holdPeriods--;
+    } else if (waitMs > ms / 2 && wireBytes / ms < (STEPS[step + 1]?.linkRate ?? 0)) {
+      this.step = step + 1;
+      this.provedSlow = true;
+      if (step === 0) this.rateToBeat = plainBytes / ms;
+    }
+  }
+}
