@@ -1,8 +1,8 @@
 // The sender lists what it has; the receiver decides about each item and asks. Both run ahead of the
 // answers, so no file costs a round trip of its own.
-import type { Duplex } from 'node:stream';
 import * as v from 'valibot';
 import { HawserError } from '../errors';
+import type { ResumableStream } from '../stream/resumable';
 import { type Frame, FrameDecoder, nextEvent, writeFrame } from '../wire/frames';
 import { Count, jsonFrame, parseJson, type Schema } from '../wire/json';
 
@@ -83,9 +83,11 @@ export class Conversation<In extends { type: string }, Out> {
   private corked = false;
 
   constructor(
-    private readonly stream: Duplex,
+    private readonly stream: ResumableStream,
     private readonly incoming: Schema<In> & { options: readonly { entries: { type: { literal: string } } }[] },
-  ) {}
+  ) {
+    stream.allowCompression();
+  }
 
   say(message: Out): void {
     this.cork();

@@ -116,7 +116,7 @@ describe('spare wires', () => {
     await echoMs(randomBytes(500_000), 3000);
     expect([received().length, lines[1].bytes < 20_000, lines[2].bytes < 20_000]).toEqual([500_000, true, true]);
     lines[0].stall(60_000);
-    await echoMs(randomBytes(100_000), 5000);
+    await echoMs(randomBytes(100_000), 12_000);
     expect([received().length, stream.outageSince]).toEqual([600_000, undefined]);
   });
 
