@@ -22,6 +22,11 @@ export class Checksum {
     return this;
   }
 
+  /** A hole counts as one byte for each chunk, because summing its zeros could take minutes. */
+  updateWithHole(bytes: number): void {
+    this.update(Buffer.alloc(Math.ceil(bytes / CHUNK_BYTES), 'H'));
+  }
+
   digest(): string {
     this.gmac.final();
     return this.gmac.getAuthTag().toString('base64');

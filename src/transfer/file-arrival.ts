@@ -1,6 +1,8 @@
 import * as fs from 'node:fs';
 import { attempt, codeOf } from '../errors';
 import { modeOf, notWidened, seconds } from './attributes';
+import { Basis } from './basis';
+import type { Signature } from './delta';
 import { allDigests, blockBytes, matchingBytes } from './digests';
 import { displayName, type Item } from './messages';
 import { displaced, type PartialFile } from './partial-file';
@@ -47,6 +49,7 @@ export class FileArrival implements Arrival {
   private existing: fs.Stats | undefined;
   private partialBytes = 0;
   private digests: readonly string[] = [];
+  private basis: Basis | undefined;
 
   constructor(
     private readonly item: Item,
@@ -83,22 +86,35 @@ export class FileArrival implements Arrival {
     if (this.options.dryRun) return { ...SKIP, changed: true };
     const send = (): Step => {
       this.partial.removeOthers();
-      return { type: 'send', offset: this.partial.length };
+      return { type: 'send', offset: this.partial.length, holes: this.item.sparse };
     };
     return this.partialBytes > 0
       ? this.partial.takeOver(this.partialBytes, this.block, this.digests).then(send)
       : send();
   }
 
+  describeBasis(): Promise<Signature | undefined> | undefined {
+    this.basis = Basis.of(this.path, this.existing, this.item.size - this.partial.length);
+    return this.basis?.describe();
+  }
+
   open(): Content {
-    const { item, partial, block } = this;
+    const { item, partial, block, basis } = this;
     if (item.kind === 'link') return { write: () => {}, commit: () => this.commitLink(), abandon: () => {} };
     partial.open(item.size > block);
     return {
-      write: (data) => partial.append(data),
-      commit: () => this.commitFile(),
-      abandon: (sound) =>
-        sound && item.kind === 'file' && partial.length >= block ? partial.keep() : partial.remove(),
+      write: (data) => (item.sparse ? partial.appendSparsely(data) : partial.append(data)),
+      skip: item.sparse ? (bytes) => partial.appendHole(bytes) : undefined,
+      readBasis: basis && ((at, bytes) => basis.read(at, bytes)),
+      commit: () => {
+        basis?.close();
+        return this.commitFile();
+      },
+      abandon: (sound) => {
+        basis?.close();
+        if (sound && item.kind === 'file' && partial.length >= block) partial.keep();
+        else partial.remove();
+      },
     };
   }
 

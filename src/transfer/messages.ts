@@ -5,6 +5,8 @@ import { HawserError } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
 import { type Frame, FrameDecoder, nextEvent, writeFrame } from '../wire/frames';
 import { Count, jsonFrame, parseJson, type Schema } from '../wire/json';
+import { Signature } from './delta';
+import { MAX_HOLE_BYTES } from './holes';
 
 export const TransferFrame = { message: 0x40, data: 0x41 } as const;
 /** Items listed but not yet settled. Enough small files to fill any window. */
@@ -22,6 +24,7 @@ export const Item = v.object({
   mode: Count,
   mtimeMs: v.pipe(v.number(), v.minValue(-8.64e15), v.maxValue(8.64e15)),
   target: v.optional(Bytes),
+  sparse: v.optional(v.boolean()),
 });
 export type Item = v.InferOutput<typeof Item>;
 
@@ -35,8 +38,10 @@ export const FromSender = v.variant('type', [
   v.object({ type: v.literal('item'), id: Count, item: Item }),
   v.object({ type: v.literal('digests'), id: Count, digests: v.array(v.string()) }),
   v.object({ type: v.literal('verdict'), id: Count, replace: v.boolean() }),
-  /** Data frames follow, up to `end`. */
+  /** Data frames follow, up to `end`. If the receiver has offered that, `reuse` and `hole` stand in for some. */
   v.object({ type: v.literal('start'), id: Count }),
+  v.object({ type: v.literal('reuse'), at: Count, bytes: Count }),
+  v.object({ type: v.literal('hole'), bytes: v.pipe(Count, v.maxValue(MAX_HOLE_BYTES)) }),
   v.object({ type: v.literal('end'), digest: v.string() }),
   Failure,
   Notice,
@@ -45,7 +50,13 @@ export const FromSender = v.variant('type', [
 export type FromSender = v.InferOutput<typeof FromSender>;
 
 export const FromReceiver = v.variant('type', [
-  v.object({ type: v.literal('send'), id: Count, offset: Count }),
+  v.object({
+    type: v.literal('send'),
+    id: Count,
+    offset: Count,
+    basis: v.optional(Signature),
+    holes: v.optional(v.boolean()),
+  }),
   v.object({ type: v.literal('skip'), id: Count, identical: v.boolean() }),
   /** Asks for the digests of the first `bytes` bytes, block by block. */
   v.object({ type: v.literal('digest'), id: Count, bytes: Count }),

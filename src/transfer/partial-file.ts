@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { attempt, codeOf } from '../errors';
 import { matchingBytes } from './digests';
+import { isSparse, withoutHoles } from './holes';
 
 const { O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY } = fs.constants;
 
@@ -49,6 +50,10 @@ function isClosed({ mtimeMs }: fs.Stats): boolean {
 
 function writeAt(file: number, data: Buffer, at: number): void {
   for (let done = 0; done < data.length; ) done += fs.writeSync(file, data, done, data.length - done, at + done);
+}
+
+function writeSparsely(file: number, data: Buffer, at: number): void {
+  for (const [part, offset] of withoutHoles(data, at)) writeAt(file, part, offset);
 }
 
 export function displaced(): Error {
@@ -123,6 +128,17 @@ export class PartialFile {
     this.length += data.length;
   }
 
+  /** Like `append`, but pages of zeros become holes. */
+  appendSparsely(data: Buffer): void {
+    writeSparsely(this.descriptor, data, this.length);
+    this.appendHole(data.length);
+  }
+
+  appendHole(bytes: number): void {
+    fs.ftruncateSync(this.descriptor, this.length + bytes);
+    this.length += bytes;
+  }
+
   close(): void {
     const { file } = this;
     clearInterval(this.watchdog);
@@ -177,10 +193,9 @@ export class PartialFile {
     try {
       const file = this.create();
       this.file = file;
-      // A hole stays a hole. When the disk is full, what has been copied so far is still of use.
-      const write = (data: Buffer, at: number): boolean =>
-        (data[0] === 0 && data.subarray(1).equals(data.subarray(0, -1))) ||
-        attempt(() => [writeAt(file, data, at)]) !== undefined;
+      const put = isSparse(fs.fstatSync(source)) ? writeSparsely : writeAt;
+      // When the disk is full, what has been copied so far is still of use.
+      const write = (data: Buffer, at: number): boolean => attempt(() => [put(file, data, at)]) !== undefined;
       this.length = await matchingBytes(source, bytes, block, digests, write);
       if (this.length > 0) fs.ftruncateSync(file, this.length);
       else this.remove();

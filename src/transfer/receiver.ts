@@ -1,6 +1,7 @@
+import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { causeOf, codeOf, HawserError } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
-import { Checksum } from './digests';
+import { CHUNK_BYTES, Checksum } from './digests';
 import {
   brokenOff,
   Conversation,
@@ -15,6 +16,8 @@ import { type Arrival, type Content, type Sink, SinkBroken, SKIP, type Step } fr
 
 /** How long the last word may take to reach a sender that is in an outage. */
 const LAST_WORD_MS = 24 * 3_600_000;
+/** While descriptions of this size wait for the sender, further files are sent whole. */
+const MAX_SIGNATURE_BYTES = 32 * 1024 * 1024;
 
 interface Open {
   id: number;
@@ -28,6 +31,7 @@ interface Incoming {
   item: Item;
   checksum: Checksum;
   missing: number;
+  reused: boolean;
   /** Undefined once the item has failed and the rest of it is being discarded. */
   content: Content | undefined;
 }
@@ -42,7 +46,7 @@ class Receiver {
   private incoming: Incoming | undefined;
 
   constructor(
-    stream: ResumableStream,
+    private readonly stream: ResumableStream,
     private readonly sink: Sink,
     private readonly report: Report,
   ) {
@@ -86,6 +90,10 @@ class Receiver {
       }
       case 'start':
         return this.start(this.awaiting(message.id, 'send'));
+      case 'reuse':
+        return this.reuse(message.at, message.bytes);
+      case 'hole':
+        return this.takeHole(message.bytes);
       case 'end':
         return this.end(message.digest);
       case 'failure':
@@ -117,7 +125,10 @@ class Receiver {
       this.report.identical++;
       this.report.reusedBytes += open.item.size;
     }
-    this.talk.say({ ...step, id: open.id });
+    const describing =
+      step.type === 'send' && this.stream.writableLength < MAX_SIGNATURE_BYTES && open.arrival.describeBasis?.();
+    const basis = describing ? await describing : undefined;
+    this.talk.say({ ...step, id: open.id, ...(basis && { basis }) });
   }
 
   private start({ id, item, arrival, asked }: Open): void {
@@ -125,7 +136,7 @@ class Receiver {
     const missing = item.kind === 'pipe' ? Number.POSITIVE_INFINITY : item.size - offset;
     this.open.delete(id);
     this.report.reusedBytes += offset;
-    this.incoming = { id, item, checksum: new Checksum(), missing, content: undefined };
+    this.incoming = { id, item, checksum: new Checksum(), missing, reused: false, content: undefined };
     try {
       this.incoming.content = arrival.open();
     } catch (error) {
@@ -133,14 +144,50 @@ class Receiver {
     }
   }
 
-  private async takeData(data: Buffer): Promise<void> {
+  private advance(bytes: number): Incoming {
     const { incoming } = this;
-    if (!incoming || data.length > incoming.missing) throw violation('more data than was announced');
-    incoming.missing -= data.length;
+    if (!incoming || bytes > incoming.missing) throw violation('more data than was announced');
+    incoming.missing -= bytes;
+    return incoming;
+  }
+
+  private async takeData(data: Buffer): Promise<void> {
+    const incoming = this.advance(data.length);
     incoming.checksum.update(data);
     this.report.bytes += data.length;
     try {
       await incoming.content?.write(data);
+    } catch (error) {
+      this.giveUp(incoming, error);
+    }
+  }
+
+  /** The checksum covers these bytes too, so a wrong match or a basis that has changed cannot pass. */
+  private async reuse(at: number, bytes: number): Promise<void> {
+    const incoming = this.advance(bytes);
+    const { content, checksum } = incoming;
+    if (content && !content.readBasis) throw violation('it refers to a file that was not described');
+    incoming.reused = true;
+    this.report.reusedBytes += bytes;
+    try {
+      for (let done = 0; content?.readBasis && done < bytes; done += CHUNK_BYTES) {
+        const data = content.readBasis(at + done, Math.min(CHUNK_BYTES, bytes - done));
+        checksum.update(data);
+        await content.write(data);
+        await yieldToOthers();
+      }
+    } catch (error) {
+      this.giveUp(incoming, error);
+    }
+  }
+
+  private takeHole(bytes: number): void {
+    const incoming = this.advance(bytes);
+    if (incoming.content && !incoming.content.skip) throw violation('a hole that was not asked for');
+    incoming.checksum.updateWithHole(bytes);
+    this.report.bytes += bytes;
+    try {
+      incoming.content?.skip?.(bytes);
     } catch (error) {
       this.giveUp(incoming, error);
     }
@@ -153,7 +200,8 @@ class Receiver {
     try {
       if (incoming.content && !(whole && incoming.checksum.digest() === digest)) {
         incoming.content.abandon(false);
-        this.fail(incoming.item.path, 'it did not arrive intact (checksum mismatch)');
+        const advice = incoming.reused ? '; the file that it replaces may have changed meanwhile, so try again' : '';
+        this.fail(incoming.item.path, `it did not arrive intact (checksum mismatch)${advice}`);
       } else if (incoming.content) {
         await incoming.content.commit();
         this.report.files++;

@@ -14,6 +14,8 @@ export async function relayFiles(from: ResumableStream, to: ResumableStream, rep
       } else {
         if (isNews(message)) takeNews(message, report);
         if (message.type === 'totals') report.totals = message;
+        if (message.type === 'reuse') report.reusedBytes += message.bytes;
+        if (message.type === 'hole') report.bytes += message.bytes;
         if (message.type === 'end') report.files++;
         target.say(message);
       }

@@ -1,7 +1,8 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { causeOf, codeOf, HawserError } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
-import { CHUNK_BYTES, Checksum } from './digests';
+import { ContentSender } from './content-sender';
+import { Checksum } from './digests';
 import {
   brokenOff,
   Conversation,
@@ -33,19 +34,19 @@ class Sender {
   private readonly talk: Conversation<FromReceiver, FromSender>;
   private readonly open = new Map<number, Listed>();
   private readonly unlisted: Iterator<Offered>;
-  /** Chunks on their way, oldest first, with the offset at which the stream is done with each. */
-  private readonly chunks: { data: Buffer; freeAt: number }[] = [];
+  private readonly content: ContentSender;
   private nextId = 0;
   private samples = 0;
   private listedAll = false;
   private finished = false;
 
   constructor(
-    private readonly stream: ResumableStream,
+    stream: ResumableStream,
     private readonly sending: Sending,
     private readonly report: Report,
   ) {
     this.talk = new Conversation(stream, FromReceiver);
+    this.content = new ContentSender(stream, this.talk, report);
     this.unlisted = sending.items()[Symbol.iterator]();
   }
 
@@ -130,7 +131,7 @@ class Sender {
         return this.talk.say({ type: 'verdict', id, replace });
       }
       if (order.type === 'send') {
-        await this.sendContent(id, offer, Math.min(order.offset, offer.item.size));
+        await this.sendContent(offer, order);
       } else if (order.identical) {
         this.report.identical++;
         this.report.reusedBytes += offer.item.size;
@@ -141,60 +142,23 @@ class Sender {
           `it grew during the transfer; the copy has the ${offer.item.size} bytes that were there at the start`,
         );
     } catch (error) {
-      if (!this.over) this.fail(id, offer.item.path, causeOf(error));
+      if (!this.content.over) this.fail(id, offer.item.path, causeOf(error));
     }
     this.open.delete(id);
   }
 
-  private get over(): boolean {
-    return this.stream.destroyed || this.stream.closedByPeer;
-  }
-
-  /** Fresh memory costs page faults, so a chunk that has been acknowledged is used again. */
-  private bufferFor(bytes: number): Buffer {
-    const [oldest] = this.chunks;
-    if (bytes < CHUNK_BYTES || !oldest || oldest.freeAt > this.stream.acked) return Buffer.allocUnsafe(bytes);
-    this.chunks.shift();
-    return oldest.data;
-  }
-
-  private async pass(data: Buffer): Promise<void> {
-    if (this.over) throw brokenOff('receiver');
-    this.report.bytes += data.length;
-    this.talk.sendData(data);
-    await this.talk.breathe();
-  }
-
-  private async sendContent(id: number, { file, pipe }: Listed, offset: number): Promise<void> {
+  private async sendContent(
+    { file, pipe, item }: Listed,
+    order: Extract<FromReceiver, { type: 'send' }>,
+  ): Promise<void> {
+    const offset = Math.min(order.offset, item.size);
     this.report.reusedBytes += offset;
-    this.talk.say({ type: 'start', id });
-    const digest = await (pipe ? this.sendPipe(pipe) : file && this.sendFile(file, offset));
+    this.talk.say({ type: 'start', id: order.id });
+    const digest = await (pipe
+      ? this.content.sendPipe(pipe)
+      : file && this.content.sendFile(file, { ...order, offset }));
     this.talk.say({ type: 'end', digest: digest ?? new Checksum().digest() });
     this.report.files++;
-  }
-
-  private sendFile(file: SourceFile, offset: number): Promise<string> {
-    return file.read(
-      offset,
-      (bytes) => this.bufferFor(bytes),
-      async (data) => {
-        await this.pass(data);
-        if (data.length === CHUNK_BYTES) this.chunks.push({ data, freeAt: this.stream.written });
-      },
-    );
-  }
-
-  private async sendPipe(pipe: Pipe): Promise<string> {
-    const checksum = new Checksum();
-    // An idle pipe must not keep the sender from noticing that the receiver has left.
-    const stop = (): unknown => this.over && pipe.stream.destroy();
-    this.stream.on('progress', stop).on('close', stop);
-    for await (const chunk of pipe.stream) {
-      checksum.update(chunk);
-      await this.pass(chunk);
-    }
-    await pipe.confirmEnd();
-    return checksum.digest();
   }
 }
 

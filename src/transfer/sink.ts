@@ -1,10 +1,11 @@
 import type { Writable } from 'node:stream';
 import { causeOf, HawserError } from '../errors';
+import type { Signature } from './delta';
 import type { Item } from './messages';
 
 /** What the receiver wants next for one item. */
 export type Step =
-  | { type: 'send'; offset: number }
+  | { type: 'send'; offset: number; holes?: boolean }
   /** `changed` is for a directory that has been made, and for anything that a dry run would copy. */
   | { type: 'skip'; identical: boolean; changed?: boolean }
   | { type: 'digest'; bytes: number }
@@ -12,6 +13,10 @@ export type Step =
 
 export interface Content {
   write(data: Buffer): void | Promise<void>;
+  /** Only after a step with `holes`. */
+  skip?(bytes: number): void;
+  /** Bytes of the file that is being replaced, good until the next call. Only after `describeBasis`. */
+  readBasis?(at: number, bytes: number): Buffer;
   commit(): void | Promise<void>;
   /** Leaves off. What has arrived is kept for the next try if it is `sound`. */
   abandon(sound: boolean): void;
@@ -22,6 +27,8 @@ export interface Arrival {
   first(): Step | Promise<Step>;
   compare?(digests: readonly string[]): Promise<Step>;
   confirmed?(replace: boolean): Step | Promise<Step>;
+  /** Describes the file that the item will replace, if that is worth it. Only after a step to send. */
+  describeBasis?(): Promise<Signature | undefined> | undefined;
   open(): Content;
   /** The item will not be opened after all. */
   abandon?(): void;

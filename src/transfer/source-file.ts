@@ -4,6 +4,7 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { sleep } from '../clock';
 import { attempt } from '../errors';
 import { allDigests, blockBytes, CHUNK_BYTES, Checksum } from './digests';
+import { isZeros } from './holes';
 
 const SAMPLE_BYTES = 4096;
 /** A write changes a file's time a moment before its size. */
@@ -20,6 +21,13 @@ function changed(): Error {
 function readExactly(file: number, data: Buffer, at: number): Buffer {
   if (readSync(file, data, 0, data.length, at) < data.length) throw changed();
   return data;
+}
+
+export interface ContentTaker {
+  allocate(bytes: number): Buffer;
+  data(chunk: Buffer): Promise<void>;
+  /** If given, it gets the chunks that hold only zeros. */
+  hole?(bytes: number): Promise<void>;
 }
 
 export class SourceFile {
@@ -55,26 +63,27 @@ export class SourceFile {
     return this.told.digests;
   }
 
-  /** Passes on the bytes from `offset` on, in buffers from `allocate`. Returns their checksum. */
-  async read(
-    offset: number,
-    allocate: (bytes: number) => Buffer,
-    pass: (data: Buffer) => Promise<void>,
-  ): Promise<string> {
-    const sum = async (file: number, use: typeof pass): Promise<string> => {
+  /** Passes on the bytes from `offset` on. Returns their checksum. */
+  async read(offset: number, taker: ContentTaker): Promise<string> {
+    const sum = async (file: number, { allocate, data, hole }: ContentTaker): Promise<string> => {
       const checksum = new Checksum();
+      let unused: Buffer | undefined;
       for (let at = offset; at < this.stats.size; at += CHUNK_BYTES) {
-        const data = readExactly(file, allocate(Math.min(CHUNK_BYTES, this.stats.size - at)), at);
-        checksum.update(data);
-        await use(data);
+        const bytes = Math.min(CHUNK_BYTES, this.stats.size - at);
+        const chunk = readExactly(file, unused?.subarray(0, bytes) ?? allocate(bytes), at);
+        unused = hole && isZeros(chunk) ? chunk : undefined;
+        if (unused) checksum.updateWithHole(bytes);
+        else checksum.update(chunk);
+        await (unused ? hole?.(bytes) : data(chunk));
       }
       return checksum.digest();
     };
     return this.reading(async (file) => {
-      const sent = await sum(file, pass);
+      const sent = await sum(file, taker);
       if (!(await this.hasGrown(file))) return sent;
       if (offset > 0) await this.requireAsTold(file);
-      if ((await sum(file, () => yieldToOthers())) !== sent) throw changed();
+      const pause = (): Promise<void> => yieldToOthers();
+      if ((await sum(file, { ...taker, data: pause, hole: taker.hole && pause })) !== sent) throw changed();
       return sent;
     });
   }

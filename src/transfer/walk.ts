@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream';
 import { causeOf } from '../errors';
 import { modeOf } from './attributes';
 import type { Excludes } from './excludes';
+import { isSparse } from './holes';
 import { type Item, MAX_DEPTH, MAX_PATH_BYTES } from './messages';
 import { isPartialName } from './partial-file';
 
@@ -51,8 +52,17 @@ function* visit(
     if (kind === 'directory') children = readdirSync(path, 'buffer').sort(Buffer.compare);
     const target = kind === 'link' ? readlinkSync(path, 'latin1') : undefined;
     const size = kind === 'file' ? stats.size : 0;
+    const sparse = (kind === 'file' && isSparse(stats)) || undefined;
     yield {
-      item: { kind, path: name, size, mode: modeOf({ kind, mode: stats.mode }), mtimeMs: stats.mtimeMs, target },
+      item: {
+        kind,
+        path: name,
+        size,
+        mode: modeOf({ kind, mode: stats.mode }),
+        mtimeMs: stats.mtimeMs,
+        target,
+        sparse,
+      },
       path,
       stats,
     };
