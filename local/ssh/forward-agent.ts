@@ -6,6 +6,9 @@ import { readText, remove } from '../../src/state/files';
 import { SshConfig } from './config';
 import { type ConfigSource, configArguments, listConfig, optionArguments } from './route';
 
+/** A session may be on the screen, and a `Match exec` command must neither write over it nor take its keys. */
+const AWAY_FROM_TERMINAL = { detached: true };
+
 export interface AgentSettings {
   /** ForwardAgent: undefined if nothing sets it, or else yes, no, or a socket, which a variable may have left empty. */
   forward: boolean | { socket: string | undefined } | undefined;
@@ -41,7 +44,11 @@ async function isUnset({ destination, sshOptions }: ConfigSource, log: string): 
     const file = join(directory, 'config');
     writeFileSync(file, `${lines.join('\n')}\n`);
     // Include refuses a file that others may write, although -F takes it. Then the word in it counts as a no.
-    const listing = await listConfig(destination, ['-F', file, ...optionArguments(sshOptions)]).catch(() => undefined);
+    const listing = await listConfig(
+      destination,
+      ['-F', file, ...optionArguments(sshOptions)],
+      AWAY_FROM_TERMINAL,
+    ).catch(() => undefined);
     return new SshConfig(listing?.stdout ?? '', destination).on('forwardagent');
   } finally {
     remove(directory);
@@ -50,7 +57,7 @@ async function isUnset({ destination, sshOptions }: ConfigSource, log: string): 
 
 export async function agentSettings(source: ConfigSource): Promise<AgentSettings> {
   const args = ['-vvv', ...configArguments(source), ...optionArguments(source.sshOptions)];
-  const { stdout, stderr } = await listConfig(source.destination, args);
+  const { stdout, stderr } = await listConfig(source.destination, args, AWAY_FROM_TERMINAL);
   const config = new SshConfig(stdout, source.destination);
   const [value = 'no'] = config.all('forwardagent');
   const loginAgent = config.agent(process.env.SSH_AUTH_SOCK || undefined);

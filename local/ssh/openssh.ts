@@ -1,4 +1,4 @@
-// The system's ssh as a transport. Every shell is a login of its own, and all channels ride the one shell.
+// The system's ssh as a transport. The login comes with one shell, and all channels ride it.
 
 import { deferred, sleep, within } from '../../src/clock';
 import { lastLine, run } from '../../src/daemon/run';
@@ -73,7 +73,7 @@ export class OpensshConnection implements Connection {
     return this.runs[0]?.binding;
   }
 
-  async shell(attempt: Attempt): Promise<Shell> {
+  async logIn(attempt: Attempt): Promise<void> {
     attempt.signal.addEventListener('abort', () => this.close());
     const masters = await Promise.all(this.route.map(hasControlMaster));
     let chosen = await this.start(attempt, masters.at(-1) ? 'shared' : 'own', async () => {});
@@ -82,19 +82,14 @@ export class OpensshConnection implements Connection {
     for (const other of this.runs) if (other !== chosen) this.stop(other);
     this.runs = [chosen];
     await chosen.settled;
-    const { child } = chosen;
-    const failure = async (): Promise<Error | undefined> => {
-      if ((await child.ending()) !== 255)
-        return child.stderr.trim() ? new HawserError(lastLine(child.stderr), 'shell') : undefined;
-      const error = sshFailure(child.stderr, this.config.host);
-      return codeOf(error) === 'login' ? (this.refused ?? error) : error;
-    };
-    if (child.bytesRead === 0) {
-      // ssh never got as far as a shell, so the attempt must not count the host as reached.
-      const error = await failure();
-      if (error && codeOf(error) !== 'shell') throw error;
-    }
-    return { stream: child, failure };
+    const error = chosen.child.bytesRead === 0 ? await this.failure(chosen.child) : undefined;
+    if (error && codeOf(error) !== 'shell') throw error;
+  }
+
+  async shell(): Promise<Shell> {
+    const child = this.runs[0]?.child;
+    if (!child) throw new HawserError('the SSH connection closed', 'lost');
+    return { stream: child, failure: () => this.failure(child) };
   }
 
   async exec(command: string, config: SshConfig, callerEnv: Variables): Promise<Shell> {
@@ -124,6 +119,13 @@ export class OpensshConnection implements Connection {
   close(): void {
     this.closed = true;
     for (const started of this.runs) this.stop(started);
+  }
+
+  private async failure(child: ChildStream): Promise<Error | undefined> {
+    if ((await child.ending()) !== 255)
+      return child.stderr.trim() ? new HawserError(lastLine(child.stderr), 'shell') : undefined;
+    const error = sshFailure(child.stderr, this.config.host);
+    return codeOf(error) === 'login' ? (this.refused ?? error) : error;
   }
 
   private stop({ child, ownMaster }: Run): void {

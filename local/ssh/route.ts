@@ -8,7 +8,7 @@ export const MAX_JUMPS = 64;
 
 export type ConfigSource = Pick<LoginSpec, 'destination' | 'sshOptions' | 'sshConfig'>;
 /** A `Match exec` line may run a sign-in, so it has no time limit, and someone may want to hear it. */
-export type Reading = Pick<RunOptions, 'signal' | 'onStderr' | 'env'>;
+export type Reading = Pick<RunOptions, 'signal' | 'onStderr' | 'env' | 'detached'>;
 
 export function configArguments({ sshConfig }: Pick<LoginSpec, 'sshConfig'>): string[] {
   return sshConfig ? ['-F', sshConfig] : [];

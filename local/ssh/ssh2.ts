@@ -15,8 +15,11 @@ import { Channel } from './ssh2-channel';
 import { type Hop, logIn } from './ssh2-handshake';
 import { ChildStream, firstWire } from './wires';
 
-/** ssh2 writes each packet in three pieces. Without this each would be a system call and a TCP segment. */
-function joinWrites(socket: Socket): void {
+/**
+ * ssh2 writes each packet in three pieces. Without this each would be a system call and a TCP segment,
+ * and behind a jump host a packet of its own, so that every further jump would triple their number.
+ */
+function joinWrites(socket: Duplex): Duplex {
   const write = socket.write.bind(socket);
   socket.write = (data: Uint8Array | string): boolean => {
     if (!socket.writableCorked) {
@@ -25,6 +28,7 @@ function joinWrites(socket: Socket): void {
     }
     return write(data);
   };
+  return socket;
 }
 
 class Ssh2Connection implements Connection {
@@ -50,7 +54,9 @@ class Ssh2Connection implements Connection {
       const { config } = hop;
       const isDirect = !this.client && !socksProxy;
       const openWire = (): Promise<Duplex> =>
-        this.client ? this.jump(config, attempt) : this.start(firstWire(config, socksProxy, askpass, attempt));
+        this.client
+          ? this.jump(config, attempt).then(joinWrites)
+          : this.start(firstWire(config, socksProxy, askpass, attempt));
       ({ client: this.client, binding: this.binding } = await logIn(hop, openWire, isDirect, attempt));
       this.variables = setVariables(config);
       this.client

@@ -19,8 +19,8 @@ export interface Choice {
 
 /** Takes ssh2 only where it does all that the config asks, and the system's ssh wherever it cannot go on. */
 export class Transport {
-  /** The last time that ssh took over in mid-login. If it got in, reconnects go straight to it. */
-  private takeOver: { need: string; connection: Connection } | undefined;
+  /** Why ssh once took over in mid-login and got in. Reconnects then go straight to it. */
+  private tookOver: string | undefined;
   private ssh2HasWorked = false;
   choice: Choice | undefined;
 
@@ -32,23 +32,25 @@ export class Transport {
   ) {}
 
   async connect(route: readonly SshConfig[], defaults: SshConfig, attempt: Attempt): Promise<Connection> {
-    const { spec, takeOver } = this;
+    const { spec, tookOver } = this;
     const { need, unhonoured, keys } = await planLogin(route, defaults, spec.transport, attempt);
     const choose = (transport: string, because: string): void => {
       this.choice = { because, unhonoured };
       attempt.tell({ kind: 'step', text: `using ${transport} ${because}` });
       if (unhonoured.length > 0) attempt.tell({ kind: 'step', text: `not honoured: ${unhonoured.join(', ')}` });
     };
-    const useOpenssh = (because: string, refused?: Refused): Connection => {
+    const useOpenssh = async (because: string, refused?: Refused): Promise<Connection> => {
       // ssh itself drops that question whenever it runs a command.
       if (route.at(-1)?.get('updatehostkeys') === 'ask') unhonoured.push('UpdateHostKeys ask');
       choose("the system's ssh", because);
-      return new OpensshConnection(route, spec, this.places, this.askpass, refused);
+      const connection = new OpensshConnection(route, spec, this.places, this.askpass, refused);
+      await connection.logIn(attempt);
+      return connection;
     };
     if (spec.transport === 'openssh') return useOpenssh('as asked');
 
     const mayFallBack = spec.transport === 'auto';
-    if (takeOver && takeOver.connection.bytesHeard > 0) return useOpenssh(takeOver.need);
+    if (tookOver) return useOpenssh(tookOver);
     if (need) return useOpenssh(`for ${need}`);
     const hops = keys.map((hop) => ({ ...hop, offers: this.offers, mayFallBack }));
     for (const path of new Set(hops.flatMap(({ identities }) => identities.exposed)))
@@ -63,8 +65,8 @@ export class Transport {
       const reason = mayFallBack && !attempt.signal.aborted ? this.reasonToTakeOver(error, attempt) : undefined;
       if (!reason) throw error;
       attempt.startOver();
-      const connection = useOpenssh(reason, error instanceof Refused ? error : undefined);
-      this.takeOver = { need: reason, connection };
+      const connection = await useOpenssh(reason, error instanceof Refused ? error : undefined);
+      this.tookOver = reason;
       return connection;
     }
   }

@@ -2,11 +2,14 @@ import { after, deferred, now } from '../../src/clock';
 import { codeOf, HawserError, ignore } from '../../src/errors';
 import type { Asking, Attempt, LoginEvent, Question } from '../ssh/connection';
 import { allowanceMs, type History, type Wait } from './redial';
+import { NobodyToAsk } from './waiters';
 
 /** Text that is followed by this much silence is something to act on, and an agent this slow has asked someone. */
 const PERSON_MS = 1500;
 /** After this long the user is told what the login waits for. */
 const EXPLAIN_MS = 8000;
+/** Text with no link may be mere chatter, after which the network died. A reconnect waits this long on it. */
+const READING_MS = 10 * 60_000;
 const MAX_SHOWN_LINES = 200;
 
 export interface Surround {
@@ -48,9 +51,11 @@ export class RunningAttempt implements Attempt {
   readonly signal = this.controller.signal;
   readonly startedAt = now();
   readonly agent: string | undefined;
+  /** When the config and the keys had been read, and the network's turn came. */
+  dialledAt = now();
   /** How long the server took to answer, once it has. */
   reachedAfterMs: number | undefined;
-  /** The longest that any answer took. */
+  /** The longest that a step of the login took. */
   slowestMs = 0;
   /** A command of the user's is running, so no other attempt may begin beside this one. */
   exclusive = false;
@@ -97,7 +102,7 @@ export class RunningAttempt implements Attempt {
 
   connecting(what: string, { limitMs, byCommand = false }: { limitMs?: number; byCommand?: boolean } = {}): void {
     const reached = this.reachedAfterMs !== undefined;
-    if (!reached) this.exclusive = byCommand;
+    if (!reached) Object.assign(this, { exclusive: byCommand, dialledAt: now() });
     this.begin({
       what,
       limitMs,
@@ -114,8 +119,9 @@ export class RunningAttempt implements Attempt {
 
   expect(what: string, usualMs?: number): void {
     if (this.finished) return;
-    this.reachedAfterMs ??= now() - this.startedAt;
-    this.slowestMs = Math.max(this.slowestMs, now() - this.heardAt);
+    this.reachedAfterMs ??= now() - this.dialledAt;
+    if (!this.reading && this.wait.usualMs === undefined)
+      this.slowestMs = Math.max(this.slowestMs, now() - this.heardAt);
     this.surround.onProgress();
     // A link may be meant for a later step of the login.
     if (!this.held.some(hasLink)) this.held = [];
@@ -134,10 +140,10 @@ export class RunningAttempt implements Attempt {
   show(line: string): void {
     if (this.finished || ++this.shownLines > MAX_SHOWN_LINES) return;
     this.reading = true;
-    this.cancelTimers();
     this.held.push(line);
     if (!this.surround.quiet) this.release();
     this.linkShown ||= hasLink(line);
+    this.arm();
     this.cancelHolding ??= after(PERSON_MS, () => {
       this.cancelHolding = undefined;
       if (!this.reading && this.held.length === 0) return;
@@ -151,7 +157,7 @@ export class RunningAttempt implements Attempt {
     const { secrets } = this.surround;
     if (this.finished) throw new HawserError('no login is under way');
     const key = secretKey(question, rememberFor);
-    this.reachedAfterMs ??= now() - this.startedAt;
+    this.reachedAfterMs ??= now() - this.dialledAt;
     this.surround.onProgress();
     // To be asked the same thing twice means that the first answer was wrong.
     if (this.answered.has(key)) secrets.delete(key);
@@ -169,7 +175,11 @@ export class RunningAttempt implements Attempt {
       this.neededPerson ||= !rememberFor && !/fingerprint/.test(question.text);
       return answer;
     } catch (error) {
-      if (rememberFor === 'laptop' && !either.signal.aborted) this.unanswered = error;
+      // Without a passphrase the login goes on to its other keys, unless the user has called it off.
+      if (rememberFor === 'laptop' && !either.signal.aborted) {
+        this.unanswered = error;
+        if (!(error instanceof NobodyToAsk)) this.fail(error);
+      }
       throw error;
     } finally {
       this.questions--;
@@ -219,9 +229,11 @@ export class RunningAttempt implements Attempt {
 
   private arm(): void {
     this.cancelTimers();
-    if (this.finished || this.people > 0 || this.reading) return;
-    const { what, limitMs, on } = this.wait;
-    const ms = limitMs ?? allowanceMs(this.wait, this, this.surround.history);
+    const { reading, wait } = this;
+    const { history } = this.surround;
+    if (this.finished || this.people > 0 || (reading && (this.linkShown || history.onlyChance))) return;
+    const { what, limitMs, on } = wait;
+    const ms = reading ? READING_MS : (limitMs ?? allowanceMs(wait, this, history));
     const late = (): void => {
       const error = new HawserError(
         `${what} did not answer within ${Math.round(ms / 1000)} s; check the name and the network`,
@@ -232,7 +244,7 @@ export class RunningAttempt implements Attempt {
     };
     const timers = [
       after(ms, late),
-      ...(on === 'answer' || on === 'command' ? [after(EXPLAIN_MS, () => this.explain(what))] : []),
+      ...(!reading && (on === 'answer' || on === 'command') ? [after(EXPLAIN_MS, () => this.explain(what))] : []),
     ];
     this.cancelTimers = () => {
       for (const cancel of timers) cancel();

@@ -81,6 +81,9 @@ export class Link {
     if (mode === 'now' || this.halted === 'idle' || (this.halted === 'login-needed' && interactive))
       this.halted = undefined;
     if (this.halted && (mode !== 'hold' || codeOf(this.failure) === 'host-key')) throw this.failure;
+    // Whoever interrupted a first login and now tries again expects its ProxyCommand to start afresh.
+    if (!this.last && !this.waiters.any && this.attempts.current?.waitsOn === 'command')
+      this.attempts.endAll('nobody waited for it');
     if (this.failure) caller.tell(this.trouble());
     const waiting = this.waiters.add(caller);
     if (mode === 'now' || this.retryAt - now() > AWAITED_RETRY_MS) this.hurry();
@@ -143,7 +146,7 @@ export class Link {
     const unanswered =
       (attempt?.waitsOn === 'network' || attempt?.waitsOn === 'greeting') &&
       !attempt.involvesPerson &&
-      isOverdue(now() - attempt.startedAt, this.last?.reachedAfterMs);
+      isOverdue(now() - attempt.dialledAt, this.last?.reachedAfterMs);
     if (attempt && (stale || unanswered)) this.attempts.setAside(attempt);
     this.failures = Math.min(this.failures, 1);
     this.retryAt = 0;

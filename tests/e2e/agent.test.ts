@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { deferred } from '../../src/clock';
 import { makeKey, openLab, pause, signal, until, writeFile } from '../lab';
 import { listen } from '../lab/servers';
+import { sshAdd } from '../lab/worlds';
 
 async function labWithAgent() {
   const lab = await openLab();
@@ -118,4 +119,53 @@ test('it waits through a short outage, and fails with no client or with forwardi
   lab.laptop.configure('[host.devbox]\nforward-agent = false');
   expect((await (await lab.laptop.shell(['attach', 'devbox:work'])).run('ssh-add -L')).code).not.toBe(0);
   expect((await (await lab.laptop.shell(['attach', 'devbox:work', '-A'])).run('ssh-add -L')).code).toBe(0);
+});
+
+test('the default is announced once for each host, and never where someone chose', async () => {
+  const lab = await labWithAgent();
+  const announces = async (...args) => {
+    const terminal = await lab.laptop.shell(['new', ...args], { cols: 200 });
+    // The announcement does not wait for a request, so it is out by the time that one has been served.
+    await terminal.run('ssh-add -l; sleep 0.2');
+    return /can use your SSH agent.*--no-forward-agent/.test(terminal.text);
+  };
+  lab.configureSsh('Host direct\nForwardAgent yes');
+  expect([await announces('direct'), await announces('devbox', '-A')]).toEqual([false, false]);
+  expect([await announces('devbox'), await announces('devbox')]).toEqual([true, false]);
+  lab.configureSsh();
+  expect(await announces('direct')).toBe(true);
+});
+
+test("ssh_config counts while the tunnel is up, and hawser's own flag or key beats it", async () => {
+  const lab = await labWithAgent();
+  await lab.laptop.must('new', '-d', 'devbox:work');
+  const lends = async (...flags) => {
+    const terminal = await lab.laptop.shell(['attach', 'devbox:work', ...flags], { cols: 200 });
+    const { code } = await terminal.run('ssh-add -l');
+    terminal.type('~#');
+    expect((await terminal.see(/agent (on|off)/))[1]).toBe(code === 0 ? 'on' : 'off');
+    terminal.type('\r~.');
+    await terminal.exited;
+    return code === 0;
+  };
+  expect(await lends('-o', 'ForwardAgent=no')).toBe(false);
+  lab.configureSsh('ForwardAgent no\nIdentityAgent none');
+  expect([await lends(), await lends('-A')]).toEqual([false, true]);
+  lab.laptop.configure('[defaults]\nforward-agent = true');
+  expect(await lends()).toBe(true);
+  lab.configureSsh('ForwardAgent yes');
+  expect(await lends('--no-forward-agent')).toBe(false);
+});
+
+test("over the user's ControlMaster, which shows no binding, a key with limits is held back", async () => {
+  const lab = await openLab();
+  const master = join(lab.dir, 'master');
+  const free = makeKey(join(lab.dir, 'free'));
+  await lab.laptop.startAgent(join(lab.dir, 'free'));
+  sshAdd(lab, '-H', writeFile(join(lab.dir, 'names'), `devbox ${lab.sshd.publicKey}\n`), '-h', 'devbox', lab.key);
+  lab.configureSsh(`ControlMaster auto\nControlPath ${master}`);
+  lab.laptop.spawn(['ssh', '-F', lab.sshConfig, '-N', 'devbox']);
+  await until(() => fs.existsSync(master));
+  const { output } = await (await lab.laptop.shell(['new', 'devbox', '-A'])).run('ssh-add -L');
+  expect([output.includes(free), output.includes(lab.publicKey)]).toEqual([true, false]);
 });

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { makeKey, openLab, writeFile } from '../lab';
+import { makeKey, openLab, until, writeFile } from '../lab';
 
 const name = (lab) => `[127.0.0.1]:${lab.link.port}`;
 
@@ -103,4 +103,18 @@ test('a key stays pinned across reconnects even where nothing is written down', 
   changeHostKey(lab);
   lab.link.reset();
   expect([await terminal.exited, lab.sshd.logins]).toEqual([255, 1]);
+});
+
+test.each(['ssh2', 'openssh'])('with %s, a planned rotation of the host key raises no alarm', async (transport) => {
+  const lab = await openLab();
+  lab.configureSsh('UpdateHostKeys yes');
+  const next = makeKey(join(lab.dir, 'next-host-key'));
+  lab.sshd.hostKeys.push(join(lab.dir, 'next-host-key'));
+  const terminal = await lab.laptop.shell(['new', 'devbox:s', '--transport', transport]);
+  await until(() => fs.readFileSync(lab.knownHosts, 'utf8').includes(next));
+  lab.sshd.hostKeys.shift();
+  lab.link.reset();
+  await terminal.run('true');
+  await until(() => !fs.readFileSync(lab.knownHosts, 'utf8').includes(lab.sshd.publicKey));
+  expect(lab.sshd.logins).toBe(2);
 });

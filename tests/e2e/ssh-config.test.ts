@@ -1,7 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { MAX_JUMPS } from '../../local/ssh/route';
 import { findProgram, makeKey, openLab, until, writeFile } from '../lab';
 import { leaks } from '../lab/accounts';
 import { echoServer, exchange, freePort, listen, socksProxy } from '../lab/servers';
@@ -150,6 +152,38 @@ describe.each(['ssh2', 'openssh'])('with %s', (transport) => {
     lab.link.reset();
     expect((await terminal.run('pwd')).output).toBe(`${lab.hostHome}\n`);
   });
+});
+
+test('a long chain of jump hosts works up to the limit, and only a loop is called one', async () => {
+  const lab = await openLab();
+  const chain = Array.from({ length: MAX_JUMPS + 1 }, (_, index) => `Host hop${index + 1}\nProxyJump hop${index}`);
+  const loop = 'Host ping\nProxyJump pong\nHost pong\nProxyJump ping\nHost behind\nProxyJump ping';
+  lab.configureSsh(`${chain.join('\n')}\n${loop}\nHost hop*\nHostName %h.invalid\nHost hop0\nProxyCommand false`);
+  const plan = (host) => lab.laptop.run('connect', host, '--dry-run');
+  expect((await plan(`hop${MAX_JUMPS}`)).stdout.split(', then ')).toHaveLength(MAX_JUMPS + 1);
+  expect((await plan(`hop${MAX_JUMPS + 1}`)).stderr).toContain(`more than ${MAX_JUMPS} jump hosts`);
+  lab.configureSsh(`${loop}\nHost ping\nPort 1\nHost pong\nPort 2`);
+  expect(await plan('behind')).toMatchObject({
+    code: 255,
+    stderr: expect.stringContaining('loop: ping -> pong -> ping'),
+  });
+
+  const aliases = Array.from(
+    { length: 19 },
+    (_, index) => `Host hop${index}\nUser ${lab.user}\nPort ${[lab.sshd, lab.link][index % 2].port}`,
+  );
+  lab.configureSsh([...chain, ...aliases].join('\n'));
+  await works(lab, 'hop18');
+  expect(lab.sshd.logins).toBe(19);
+});
+
+test('StreamLocalBindUnlink in ssh_config also frees the socket of a RemoteForward', async () => {
+  const lab = await openLab();
+  const path = join(lab.dir, 'S.gpg-agent');
+  await listen(createServer(), { path });
+  lab.configureSsh(`StreamLocalBindUnlink yes\nRemoteForward ${path} 127.0.0.1:${await listen(echoServer())}`);
+  await lab.laptop.must('connect', 'devbox');
+  expect(String(await exchange({ path }, 'hello'))).toBe('hello');
 });
 
 test('a key exchange in mid-stream loses nothing', async () => {

@@ -174,6 +174,22 @@ export const LOGINS = {
     observe: (_, terminal) => ({ shown: terminal.text.includes('https://sso.example/device') }),
     outcome: { shown: true },
   },
+  'SetEnv and SendEnv, as far as AcceptEnv goes': {
+    arrange: (lab) => {
+      lab.sshd.options = ['AcceptEnv TAKEN_*'];
+      Object.assign(lab.laptop.env, { TAKEN_SENT: 'a $b', TAKEN_UNSENT: 'no', LEFT_SENT: 'no' });
+      return 'SetEnv "TAKEN_SET=c d" LEFT_SET=no\nSendEnv TAKEN_SEN? *FT_SENT';
+    },
+    observe: async (_, terminal) => ({
+      variables: (await terminal.run('env | grep -e ^TAKEN -e ^LEFT | sort')).output,
+    }),
+    outcome: { variables: 'TAKEN_SENT=a $b\nTAKEN_SET=c d\n' },
+  },
+  'a Match exec command that has something to say': {
+    arrange: () => 'Match exec "echo Signing in >&2"',
+    observe: (_, terminal) => ({ shown: terminal.text.includes('Signing in') }),
+    outcome: { shown: true },
+  },
   'a banner': {
     arrange: (lab) => void lab.sshd.options.push(`Banner ${writeFile(join(lab.dir, 'banner'), 'Staff only\n')}`),
     observe: (_, terminal) => ({
