@@ -48,7 +48,7 @@ export async function large(lab) {
   randomFile(lab.laptop.path('file'), 1024);
   await lab.laptop.must('connect', 'direct');
   const hawser = copying(lab, ['hawser', 'send', 'file', '--to', 'direct:in']);
-  const samples = await inRounds(5, { hawser, scp: copying(lab, scp(lab, 'file', `direct:${lab.hostPath('in')}`)) });
+  const samples = await inRounds(3, { hawser, scp: copying(lab, scp(lab, 'file', `direct:${lab.hostPath('in')}`)) });
   return [
     compare('1 GiB file, verified', samples, 'scp', 1),
     bound('peak resident memory of any process in it', await peakMemory(lab, hawser), 'MB', 150),
@@ -62,15 +62,18 @@ export async function small(lab) {
   const hawser = (name) => copying(lab, ['hawser', 'send', '-r', name, '--to', 'direct:in']);
   const rsync = (name) => copying(lab, ['rsync', '-a', '-e', ssh(lab).join(' '), name, there]);
   const few = {
-    ...(await inRounds(5, { hawser: hawser('few'), rsync: rsync('few') })),
+    ...(await inRounds(3, { hawser: hawser('few'), rsync: rsync('few') })),
     ...(await inRounds(1, { scp: copying(lab, scp(lab, '-r', 'few', there)) })),
   };
   smallFiles(lab.laptop.path('many'), 100_000);
-  const many = await inRounds(1, { hawser: hawser('many'), rsync: rsync('many') });
+  let many;
+  const megabytes = await peakMemory(lab, async () => {
+    many = await inRounds(1, { hawser: hawser('many'), rsync: rsync('many') });
+  });
   return [
     compare('10,000 files of 4 KiB', few, 'rsync', 1.5),
     compare('100,000 files of 4 KiB', { ...many, 'its own 10,000': few.hawser }, 'its own 10,000', 10),
-    bound('peak resident memory of any process in it', await peakMemory(lab, hawser('many')), 'MB', 150),
+    bound('peak resident memory of any process in it', megabytes, 'MB', 150),
   ];
 }
 
@@ -111,7 +114,7 @@ export async function forward(lab) {
     return megabytesPerSecond;
   };
   const samples = await inRounds(
-    5,
+    3,
     Object.fromEntries(Object.entries(ports).map(([name, port]) => [name, rate(port)])),
   );
   return [compare('forwarded TCP throughput', samples, 'ssh -L', 0.6, { unit: 'MB/s', atLeast: true })];

@@ -64,21 +64,45 @@ export async function memory(lab) {
   ];
 }
 
+/** V8 goes on collecting for some seconds after a process has become idle. */
+const SETTLE_MS = 12_000;
+
+/** The share of a core that the processes take together, in percent. */
+async function idleShare(processes, ms) {
+  const total = () => processes.reduce((sum, { pid }) => sum + cpuMs(pid), 0);
+  const before = total();
+  await pause(ms);
+  return (100 * (total() - before)) / ms;
+}
+
+export async function idle(lab) {
+  await shells(lab, 'direct', ['hawser']);
+  await pause(2 * SETTLE_MS);
+  return [
+    bound(
+      'idle CPU of the laptop, attached',
+      await idleShare(lab.laptop.processes('.cjs'), 30_000),
+      '% of a core',
+      0.15,
+    ),
+  ];
+}
+
 export async function many(lab) {
   const { hawser: terminal } = await shells(lab, 'direct', ['hawser']);
   const rows = [];
+  let made = 1;
   for (const count of [10, 100]) {
-    for (let made = lab.hostProcesses('keeper.cjs').length; made < count; made++)
-      await lab.laptop.must('new', '-d', 'direct');
-    await pause(12_000);
-    const pids = [...lab.hostProcesses('.cjs'), ...lab.laptop.processes('.cjs')].map(({ pid }) => pid);
-    const total = (measure) => pids.reduce((sum, pid) => sum + measure(pid), 0);
-    const before = total(cpuMs);
-    const ms = await timed(() => pause(10_000));
-    rows.push(
-      bound(`${count} sessions: idle CPU of all processes`, (100 * (total(cpuMs) - before)) / ms, '% of a core'),
-    );
-    rows.push(bound(`${count} sessions: private memory of all processes`, total(privateBytes) / 1e6, 'MB'));
+    const make = async () => {
+      while (made < count) await lab.laptop.must('new', '-d', `direct:s${made++}`);
+    };
+    await Promise.all([make(), make()]);
+    await pause(SETTLE_MS);
+    const share = count === 100 && (await idleShare(lab.hostProcesses('.cjs'), 10_000));
+    if (count === 100) rows.unshift(bound('idle CPU of a host with 100 sessions', share, '% of a core', 1));
+    const all = [...lab.hostProcesses('.cjs'), ...lab.laptop.processes('.cjs')];
+    const bytes = all.reduce((sum, { pid }) => sum + privateBytes(pid), 0);
+    rows.push(bound(`${count} sessions: private memory of all processes`, bytes / 1e6, 'MB'));
     rows.push(
       compare(
         `${count} sessions: \`ls\``,
@@ -86,14 +110,14 @@ export async function many(lab) {
         '`node -e 0`',
       ),
     );
-    const idle = await echoTimes(terminal, 100, 5);
+    const quiet = await echoTimes(terminal, 100, 5);
     const flood = lab.laptop.terminal(['new', 'direct:flood', '--', 'yes', 'x'.repeat(70)]);
     flood.pty.onData(() => flood.chunks.splice(0));
     await pause(1500);
     rows.push(
       compare(
         `${count} sessions: echo while another, attached, floods`,
-        { hawser: await echoTimes(terminal, 100, 5), idle },
+        { hawser: await echoTimes(terminal, 100, 5), idle: quiet },
         'idle',
       ),
     );

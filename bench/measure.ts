@@ -4,13 +4,17 @@ import { pause } from '../tests/lab/until';
 export const SLOW_LINK = { bitsPerSecond: 10e6, roundTripMs: 80, queueBytes: 256 * 1024 };
 export const LONG_LINK = { bitsPerSecond: 100e6, roundTripMs: 150, queueBytes: 2 * 1024 * 1024 };
 
-function quantile(samples, share) {
+/** Keys for a shell, and its answer once all before them is done. */
+export const DONE = ['echo QQ$((40 + 2))QQ\r', 'QQ42QQ'];
+
+export function quantile(samples, share) {
   const sorted = samples.toSorted((a, b) => a - b);
   const at = (sorted.length - 1) * share;
   return sorted[Math.floor(at)] + (sorted[Math.ceil(at)] - sorted[Math.floor(at)]) * (at % 1);
 }
 
 export const median = (samples) => quantile(samples, 0.5);
+export const mean = (samples) => samples.reduce((sum, sample) => sum + sample) / samples.length;
 export const rounded = (value) => String(Number(value.toPrecision(3)));
 
 /** The median, and in brackets the quartiles. */

@@ -24,8 +24,9 @@ async function datagramRelay(lab, serverPort) {
   return near.address().port;
 }
 
-async function mosh(lab, host) {
-  const server = lab.onHost(['env', 'LANG=C.UTF-8', 'mosh-server', 'new', '-i', '127.0.0.1', '--', 'bash', '-l']);
+/** `relay` gives the port to dial, given the server's. */
+export async function mosh(lab, { listen = '127.0.0.1', dial = listen, relay = (port) => port } = {}) {
+  const server = lab.onHost(['env', 'LANG=C.UTF-8', 'mosh-server', 'new', '-i', listen, '--', 'bash', '-l']);
   await server.says('MOSH CONNECT');
   const [, port, key] = /MOSH CONNECT (\d+) (\S+)/.exec(server.stdout);
   // Prediction is off, because it would time a guess and not the echo.
@@ -34,16 +35,16 @@ async function mosh(lab, host) {
     `MOSH_KEY=${key}`,
     'MOSH_PREDICTION_DISPLAY=never',
     'mosh-client',
-    '127.0.0.1',
-    String(host === 'direct' ? port : await datagramRelay(lab, Number(port))),
+    dial,
+    String(await relay(Number(port))),
   ]);
 }
 
-const STARTERS = {
+export const STARTERS = {
   hawser: (lab, host) => lab.laptop.terminal(['new', host]),
   ssh: (lab, host) => inTerminal(lab, ssh(lab, '-t', host, 'bash -l')),
   'ssh+tmux': (lab, host) => inTerminal(lab, ssh(lab, '-t', host, ...tmux(lab, 'new'))),
-  mosh,
+  mosh: (lab, host) => mosh(lab, host === 'direct' ? {} : { relay: (port) => datagramRelay(lab, port) }),
 };
 
 /** A shell at its prompt through each of the named tools. `direct` is loopback, and `devbox` goes over the link. */

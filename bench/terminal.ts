@@ -1,10 +1,8 @@
 import * as fs from 'node:fs';
 import { writeFile } from '../tests/lab/lab';
 import { pause, seededRandom, until } from '../tests/lab/until';
-import { answerTime, bound, compare, echoTimes, inRounds, median, SLOW_LINK, shows, timed } from './measure';
+import { answerTime, bound, compare, DONE, echoTimes, inRounds, median, SLOW_LINK, shows, timed } from './measure';
 import { forEach, inTerminal, shells, ssh, tmux } from './peers';
-
-const DONE = ['echo QQ$((40 + 2))QQ\r', 'QQ42QQ'];
 
 /** Lines like a build's, of about 100 bytes, with three colours each. */
 export function colouredLog(bytes) {
@@ -26,28 +24,48 @@ export async function echo(lab) {
       'key to echo, loopback',
       await inRounds(
         5,
-        forEach(terminals, (terminal) => echoTimes(terminal, 120, 5)),
+        forEach(terminals, (terminal, name) => echoTimes(terminal, name === 'mosh' ? 20 : 120, 5)),
       ),
       'ssh',
-      3,
+      2.5,
     ),
   ];
 }
 
-export async function cat(lab) {
-  const log = colouredLog(34e6);
-  writeFile(lab.hostPath('log'), log);
-  const expected = Buffer.from(log.replaceAll('\n', '\r\n'));
-  const terminals = await shells(lab, 'direct', ['hawser', 'ssh', 'ssh+tmux']);
+/** Times of printing the text through each tool. */
+async function printing(lab, text, names) {
+  writeFile(lab.hostPath('text'), text);
+  const expected = Buffer.from(text.replaceAll('\n', '\r\n'));
+  const terminals = await shells(lab, 'direct', names);
   const run = async (terminal, name) => {
     terminal.chunks = [];
-    const ms = await answerTime(terminal, `clear; cat ~/log; ${DONE[0]}`, DONE[1]);
+    const ms = await answerTime(terminal, `clear; cat ~/text; ${DONE[0]}`, DONE[1]);
     if (name !== 'ssh+tmux' && !terminal.bytes.includes(expected))
       throw new Error(`${name} did not deliver every byte`);
-    await pause(1500);
+    // hawser's screen models catch up once the output has paused, and must not do so in a peer's time.
+    await pause(name === 'hawser' ? 1500 : 100);
     return ms;
   };
-  return [compare('`cat` of a 34 MB coloured log', await inRounds(5, forEach(terminals, run)), 'ssh+tmux', 1)];
+  return inRounds(5, forEach(terminals, run));
+}
+
+export async function cat(lab) {
+  const samples = await printing(lab, colouredLog(34e6), ['hawser', 'ssh', 'ssh+tmux']);
+  return [compare('`cat` of a 34 MB coloured log, loopback', samples, 'ssh', 1.3)];
+}
+
+export async function redraw(lab) {
+  const frames = [];
+  for (let total = 0; total < 18e6; total += Buffer.byteLength(frames.at(-1))) {
+    const line = (task) => {
+      const done = (frames.length + 7 * task) % 21;
+      const bar = '█'.repeat(done) + '░'.repeat(20 - done);
+      return `\x1b[2K\x1b[36m${'⠋⠙⠹⠸⠼⠴⠦⠧'[done % 8]}\x1b[0m tâche ${task} 構築 \x1b[32m${bar}\x1b[0m ${frames.length}\n`;
+    };
+    frames.push(`${frames.length > 0 ? '\x1b[4A' : ''}${[1, 2, 3, 4].map(line).join('')}`);
+  }
+  const samples = await printing(lab, frames.join(''), ['hawser', 'ssh']);
+  return [compare('18 MB of four lines redrawn in place, with non-ASCII text, loopback', samples, 'ssh', 1.7)];
 }
 
 export async function interrupt(lab) {
@@ -65,7 +83,7 @@ export async function interrupt(lab) {
   return [
     compare(
       "Ctrl-C in a flood to the next command's answer, slow link",
-      await inRounds(5, forEach(terminals, run)),
+      await inRounds(3, forEach(terminals, run)),
       'ssh',
       0.4,
     ),
@@ -93,7 +111,7 @@ export async function attach(lab) {
     return ms;
   };
   const hawser = (name) => untilPainted(() => laptop.terminal(['attach', `devbox:${name}`]));
-  const { warm, full, cold, peer } = await inRounds(7, {
+  const { warm, full, cold, peer } = await inRounds(5, {
     warm: () => hawser('short'),
     full: () => hawser('full'),
     cold: () =>
@@ -106,8 +124,8 @@ export async function attach(lab) {
   const row = (measure, samples, target) => compare(measure, { hawser: samples, 'ssh+tmux': peer }, 'ssh+tmux', target);
   return [
     row('attach to painted screen, tunnel up, slow link', warm, 0.5),
-    row('the same with 10,000 lines of history to bring', full),
-    row('the same with no tunnel, bundle present', cold, 1.5),
+    row('the same with 10,000 lines of history to bring', full, 0.5),
+    row('the same with no tunnel, bundle present', cold, 1.2),
   ];
 }
 
