@@ -20,7 +20,6 @@ function say(...said: string[]): void {
 
 async function main(): Promise<void> {
   const login = { ...starterLogin(ticket, Number(shellPid), openFiles, nodeOptions), term };
-  const logout = planForLogout();
   const found = ageMs === undefined ? undefined : await staleness(ageMs, login.env.SHELL);
   const stale = found?.key === overlook ? undefined : found;
   if (stale && stale.key !== warnOf) return say(STARTER_SAYS.stale, stale.key);
@@ -28,8 +27,8 @@ async function main(): Promise<void> {
   const socket = await connectSocket(supervisorPath);
   await call(socket, offerStart, { ticket });
   say(STARTER_SAYS.offered);
-  const starting = route(start, async (job, caller) => {
-    const { wrapper, warnings } = await logout;
+  const starting = route(start, async ({ job, logoutKills }, caller) => {
+    const { wrapper, warnings } = await planForLogout(logoutKills);
     return {
       warnings: [
         ...(stale

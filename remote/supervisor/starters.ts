@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { type Deferred, deferred } from '../../src/clock';
+import { logoutKills } from '../../src/daemon/logout';
 import { attempt, HawserError } from '../../src/errors';
 import type { Places } from '../../src/state/paths';
 import { type Caller, callOnce, type Route, route, streamRoute } from '../../src/wire/calls';
@@ -23,6 +24,8 @@ interface Meeting {
 /** Brings each call that names a ticket together with the starter that has the same one. Either may come first. */
 export class Starters {
   private readonly meetings = new Map<string, Meeting>();
+  /** Asked once, so that no starter waits for it. */
+  private readonly logoutKills = logoutKills();
 
   /** `ready` runs before anything is started. */
   constructor(
@@ -60,6 +63,7 @@ export class Starters {
 
   private async start(job: Job, meeting: Meeting, caller: Caller): Promise<string[]> {
     this.ready();
+    const kills = await this.logoutKills;
     const left = deferred<undefined>();
     caller.signal.addEventListener('abort', () => left.resolve(undefined));
     caller.tell({ kind: 'login-needed' } satisfies StartEvent);
@@ -71,7 +75,7 @@ export class Starters {
     }
     // A starter that is past the point of giving up still answers, so a call that is repeated finds its session.
     void left.promise.then(() => starter.end());
-    const { warnings } = await callOnce(starter, start, job, (payload) => {
+    const { warnings } = await callOnce(starter, start, { job, logoutKills: kills }, (payload) => {
       const event = attempt(() => parseJson(StartEvent, payload));
       if (event) caller.tell(event);
     });

@@ -6,17 +6,21 @@ const LOGIND = ['org.freedesktop.login1', '/org/freedesktop/login1', 'org.freede
 const OWN_SCOPE = ['systemd-run', '--user', '--scope', '--quiet', '--collect'];
 
 export interface LogoutPlan {
-  /** The command that starts the supervisor outside the login's scope. */
+  /** The command that starts a daemon outside the login's scope. */
   wrapper: string[];
   warnings: string[];
 }
 
-/** Where systemd kills a user's processes at logout, finds a way for the supervisor and its keepers to stay. */
-export async function planForLogout(): Promise<LogoutPlan> {
+export async function logoutKills(): Promise<boolean> {
   const kills = which('busctl')
     ? await run('busctl', ['get-property', ...LOGIND, 'KillUserProcesses'], { timeoutMs: 3000 })
     : undefined;
-  if (kills?.stdout.trim() !== 'b true') return { wrapper: [], warnings: [] };
+  return kills?.stdout.trim() === 'b true';
+}
+
+/** Where systemd `kills` a user's processes at logout, finds a way for a daemon to stay. */
+export async function planForLogout(kills: boolean): Promise<LogoutPlan> {
+  if (!kills) return { wrapper: [], warnings: [] };
 
   const user = attempt(() => userInfo().username) ?? String(process.getuid?.());
   const lingers =

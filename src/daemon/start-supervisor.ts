@@ -4,7 +4,7 @@ import { bundleDir, bundleFiles, ownBuild } from '../state/build';
 import { installBundle } from '../state/bundles';
 import type { Places } from '../state/paths';
 import { launch } from './launch';
-import { planForLogout } from './logout';
+import { logoutKills, planForLogout } from './logout';
 
 function copyOwnBundle(directory: string): void {
   for (const file of bundleFiles()) {
@@ -14,7 +14,7 @@ function copyOwnBundle(directory: string): void {
 }
 
 export async function startSupervisor(places: Places, path: string): Promise<void> {
-  const { wrapper, warnings } = await planForLogout();
+  const { wrapper, warnings } = await planForLogout(await logoutKills());
   const bundle = installBundle(ownBuild().id, copyOwnBundle);
   await launch('supervisor', { orders: { dir: places.dir, path, warnings }, bundle, wrapper });
 }

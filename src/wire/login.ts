@@ -27,7 +27,11 @@ export const Job = v.variant('kind', [
 ]);
 export type Job = v.InferOutput<typeof Job>;
 
-export const start = operation('start', Job, v.object({ warnings: v.array(v.string()) }));
+export const start = operation(
+  'start',
+  v.object({ job: Job, logoutKills: v.boolean() }),
+  v.object({ warnings: v.array(v.string()) }),
+);
 
 /** To a relay, where the server allows no second channel: runs the starter, and carries what it prints. */
 export const runStarter = operation('run-starter', v.object({ words: v.array(v.string()) }), Empty);

@@ -268,7 +268,9 @@ test('where systemd kills at logout, the supervisor gets its own scope and linge
   const allowed = await openLab();
   fakeOnHost(allowed, systemd(true));
   expect(await allowed.laptop.run('new', '-d', 'devbox:s')).toMatchObject({ code: 0, stderr: '' });
-  expect(calls(allowed)).toMatch(/enable-linger[\s\S]*systemd-run --user --scope .*supervisor\.cjs/);
+  expect(calls(allowed)).toMatch(
+    /enable-linger[\s\S]*systemd-run --user --scope .*supervisor\.cjs[\s\S]*--scope .*keeper\.cjs/,
+  );
 
   const denied = await openLab();
   fakeOnHost(denied, systemd(false));

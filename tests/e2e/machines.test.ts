@@ -1,6 +1,6 @@
 // Which machine a directory of the state belongs to: renames, shared homes, and several nodes behind one name.
 import * as fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { HAWSER, openLab, rootTest, start, until, writeFile } from '../lab';
 
@@ -21,6 +21,12 @@ for (const migrated of [true, false]) {
     // This is where an older version looks.
     const inode = (machine) => fs.statSync(state(lab, machine, 'run/ctl.sock'), { throwIfNoEntry: false })?.ino;
     await until(() => inode('@after') === inode('@before'));
+    // A supervisor that such a version starts there makes way.
+    const path = state(lab, '@after/run/ctl.sock');
+    fs.rmSync(path);
+    const input = JSON.stringify({ dir: state(lab, '@after'), path, warnings: [] });
+    await lab.onHost([process.execPath, join(dirname(HAWSER), 'supervisor.cjs')], { input }).done;
+    expect(inode('@after')).toBe(inode('@before'));
     expect(names(await lab.laptop.json('ls', 'devbox'))).toEqual(['work']);
   });
 }

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { afterMiss } from '../../local/tunnel/nodes';
 import { chooseDirectory } from '../../src/state/machine';
 
 const owner = { format: 1, name: 'old', system: 's', boot: 'b', container: 'c', cards: ['card'] };
@@ -28,4 +29,15 @@ test.each([
 ])("of an older version's directories, a machine takes %s", (_, found, expected) => {
   const running = (name) => ({ sessions: found[name]?.[0] ?? 0, sockets: found[name]?.[1] ?? 0 });
   expect(chooseDirectory({ ...owner, name: 'new' }, [{ name: '@old' }, { name: '@new' }], running)).toBe(expected);
+});
+
+test.each([
+  ["a host's tunnel tries again", [7, false, false, false], 'again'],
+  ['it stays after the eighth', [8, false, false, false], 'stay'],
+  ['it spends no code', [1, false, true, false], 'stay'],
+  ["a node's tunnel asks for one", [1, true, true, false], 'again'],
+  ['it reports every eighth', [16, true, false, false], 'fail'],
+  ['it gives a silent node up', [8, true, false, true], 'stay'],
+])('after a login to the wrong node, %s', (_, [misses, insists, neededPerson, silent], expected) => {
+  expect(afterMiss(misses, insists, neededPerson, { silent })).toBe(expected);
 });
