@@ -22,7 +22,8 @@ export class Cursor {
     const select = handler.selectCharset.bind(handler);
     handler.selectCharset = (designation) => {
       const level = DESIGNATORS.indexOf(designation.charAt(0));
-      if (level >= 0) this.designated = this.designated.with(level, designation.charAt(1));
+      const final = designation.charAt(1);
+      if (level >= 0 && this.designated[level] !== final) this.designated = this.designated.with(level, final);
       return select(designation);
     };
     replace(core, 'saveCursor', () => this.save());

@@ -1,4 +1,4 @@
-// The adapter of @xterm/headless, with corrections.ts, cursor.ts, extras.ts, margins.ts and reflow.ts as its parts.
+// The adapter of @xterm/headless, with corrections.ts, cursor.ts, extras.ts, links.ts, margins.ts and reflow.ts as its parts.
 import type { Terminal } from '@xterm/headless';
 import { cellsOf, extendCluster } from '../text/width';
 import type { Size } from '../wire/terminal';
@@ -6,14 +6,13 @@ import { Archive } from './archive';
 import { correct } from './corrections';
 import { Cursor } from './cursor';
 import { Extras } from './extras';
+import { type Link, Links } from './links';
 import { Margins } from './margins';
 import { Modes } from './modes';
 import { reflow } from './reflow';
 import { type Detail, drawInLine, drawLines, reduceDetail } from './rows';
 import { after, type Core, numbersIn, onCsi, type Page, type Pen, param, paramsOf, type Row, replace } from './xterm';
 
-/** Each link costs time at every scroll, and a program that redraws in place never frees one. */
-const MAX_LINKS = 1000;
 const FEED_BYTES = 16 * 1024;
 /** History stays in the emulator for this many rows, which is as far as a taller window could bring it back. */
 const LIVE_HISTORY_ROWS = 500;
@@ -25,6 +24,7 @@ export class Emulator {
   private readonly core: Core;
   private readonly archive: Archive | undefined;
   private readonly liveRows: number;
+  private readonly links = new Links();
   readonly modes = new Modes();
   readonly cursor: Cursor;
   readonly margins: Margins;
@@ -50,6 +50,7 @@ export class Emulator {
     });
     this.terminal.unicode.activeVersion = 'clusters';
     this.core = Reflect.get(this.terminal, '_core');
+    this.core._inputHandler._oscLinkService = this.links;
     correct(this.core);
     this.cursor = new Cursor(this.core, this.modes);
     this.margins = new Margins(this.core, this.modes);
@@ -62,7 +63,6 @@ export class Emulator {
   feed(output: Buffer): void {
     for (let at = 0; at < output.length; at += FEED_BYTES) {
       this.guarded(() => this.core._inputHandler.parse(output.subarray(at, at + FEED_BYTES)));
-      for (const link of this.page.markers.slice(0, -MAX_LINKS)) link.dispose();
     }
   }
 
@@ -136,7 +136,8 @@ export class Emulator {
           const { scrollTop, scrollBottom } = this.page;
           if (!(prefix && this.changeMode(number, on))) original(paramsOf(number));
           // A terminal has one scroll region for both screens.
-          Object.assign(this.page, { scrollTop, scrollBottom });
+          this.page.scrollTop = scrollTop;
+          this.page.scrollBottom = scrollBottom;
         }
       });
     }
@@ -218,7 +219,7 @@ export class Emulator {
     return this.extras.keyboardStack.at(-1) ?? 0;
   }
 
-  link(id: number): { id?: string; uri: string } | undefined {
-    return this.core._oscLinkService.getLinkData(id);
+  link(id: number): Link | undefined {
+    return this.links.getLinkData(id);
   }
 }

@@ -16,11 +16,16 @@ export interface State {
   outcomes: (State | Ending | 'wait')[];
 }
 
-export interface Grammar {
+export interface Searches {
   /** Finds the next byte that is not plain text. */
   notPlain: RegExp;
   /** Finds the next byte that begins a token other than text. */
   notText: RegExp;
+}
+
+export interface Grammar extends Searches {
+  /** Quicker ones, for the usual text that has none of the `RARE_BYTES`. They find nothing but an ESC. */
+  usual: Searches;
   /** The state after that byte or C1 control. Without one, it is a whole token. */
   opening(bytes: string): State | undefined;
   /** Whether half a UTF-8 character at the end of a read waits for the rest. */
@@ -69,23 +74,30 @@ const ESCAPE = state(
 const C1_OSC = state('osc', [/\d/, OSC], [/[\x07 -~]/, 'interrupted'], ...ANYWHERE);
 const OPENINGS: Record<string, State> = { '\x1b': ESCAPE, '\xc2\x9b': CSI, '\xc2\x9d': C1_OSC };
 const CONTROL = String.raw`\x07|\xc2[\x80-\x9f]`;
-const PLAIN = String.raw`\[[\d;:]{0,64}[mK]`;
-const DRAWING = String.raw`\[[\d;:]{0,64}[@A-MPSTXZadfmr]|\[\?25[hl]|\(B|[78M]`;
+export const RARE_BYTES = ['\x07', '\x0e', '\x0f', '\xc2'];
+const PLAIN = String.raw`\[(?:\d\d?m|[\d;:]{0,64}[mK])`;
+const DRAWING = [
+  String.raw`\[(?:\d\d?m|[\d;:]{0,64}[@A-MPSTXZadfmr]|\?(?:25|2026)[hl])`,
+  String.raw`\(B|[78M\\]`,
+  String.raw`\]8;[ -~]{0,2048}\x1b\\`,
+].join('|');
+
+/** `notPlain` and `notText` match the ESC of the sequences that are so. */
+function outputGrammar(notPlain: string, notText: string): Grammar {
+  return {
+    notPlain: new RegExp(String.raw`${notPlain}|[\x0e\x0f]|${CONTROL}`, 'g'),
+    notText: new RegExp(`${notText}|${CONTROL}`, 'g'),
+    usual: { notPlain: new RegExp(notPlain, 'g'), notText: new RegExp(notText, 'g') },
+    opening: (bytes) => OPENINGS[bytes],
+    wholeCharacters: true,
+  };
+}
 
 /** Output in which every sequence is a token. */
-export const EVERY_SEQUENCE: Grammar = {
-  notPlain: new RegExp(String.raw`[\x0e\x0f\x1b]|${CONTROL}`, 'g'),
-  notText: new RegExp(String.raw`\x1b|${CONTROL}`, 'g'),
-  opening: (bytes) => OPENINGS[bytes],
-  wholeCharacters: true,
-};
+export const EVERY_SEQUENCE = outputGrammar('\x1b', '\x1b');
 
 /** Output in which the common sequences that only draw stay inside the text. A flood has millions of them. */
-export const OUTPUT: Grammar = {
-  ...EVERY_SEQUENCE,
-  notPlain: new RegExp(String.raw`[\x07\x0e\x0f]|\x1b(?!${PLAIN})|\xc2[\x80-\x9f]`, 'g'),
-  notText: new RegExp(String.raw`\x1b(?!${DRAWING})|${CONTROL}`, 'g'),
-};
+export const OUTPUT = outputGrammar(`\x1b(?!${PLAIN})`, `\x1b(?!${DRAWING})`);
 
 // What a terminal sends has no controls inside sequences, and ESC is also a key and the Alt of other keys.
 const reportOf = (kind: SequenceKind, first: RegExp): State =>
@@ -104,8 +116,10 @@ const KEY = state(
   [/[\s\S]/, 'interrupted'],
 );
 
+const ANY_ESC = { notPlain: /\x1b/g, notText: /\x1b/g };
+
 /** What a terminal sends: keys, pastes and reports. */
-export const INPUT: Grammar = { notPlain: /\x1b/g, notText: /\x1b/g, opening: () => KEY, wholeCharacters: false };
+export const INPUT: Grammar = { ...ANY_ESC, usual: ANY_ESC, opening: () => KEY, wholeCharacters: false };
 
 /** The colour and style sequences that decide the pen after these pieces of plain output. */
 export function penAfter(pieces: readonly string[]): string {

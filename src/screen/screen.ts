@@ -83,32 +83,30 @@ export class Screen {
   /** As `write`, for a caller that has read the output with the `OUTPUT` grammar itself. */
   take(tokens: readonly Token[]): Query[] {
     const queries: Query[] = [];
-    let entry: Entry = { text: '', plain: true };
+    const parts: string[] = [];
+    let plain = true;
+    const queueParts = (last?: Partial<Entry>): void => {
+      this.queue({ text: parts.splice(0).join(''), plain, ...last });
+      plain = true;
+    };
     for (const token of tokens) {
       const interrupts = this.leftOpen;
       this.leftOpen = leavesOpen(token);
       if (token.kind === 'text') {
-        entry.text += token.bytes;
-        entry.plain &&= token.plain;
+        parts.push(token.bytes);
+        plain &&= token.plain;
         continue;
       }
       this.standIn.watch(token);
       this.onSequence?.(token);
-      entry.text += forEmulator(token);
-      entry.plain &&= token.body === '\x07';
+      parts.push(forEmulator(token));
+      plain &&= token.body === '\x07';
       const subjects = questionIn(token);
-      if (subjects) {
-        entry.query = { sequence: token, subjects, interrupts };
-        queries.push(entry.query);
-      } else if (isUnmodelled(token)) {
-        entry.unmodelled = true;
-      } else {
-        continue;
-      }
-      this.queue(entry);
-      entry = { text: '', plain: true };
+      const query = subjects && { sequence: token, subjects, interrupts };
+      if (query) queries.push(query);
+      if (query || isUnmodelled(token)) queueParts({ query, unmodelled: !query });
     }
-    if (entry.text) this.queue(entry);
+    if (parts.length > 0) queueParts();
     return queries;
   }
 

@@ -1,6 +1,6 @@
 // The one reader of escape sequences. It takes linear time and bounded memory, and gives the same tokens wherever
 // its input is cut, except that a run of text may come in several pieces.
-import type { Ending, Grammar, SequenceKind, State } from './grammar';
+import { type Ending, type Grammar, RARE_BYTES, type SequenceKind, type State } from './grammar';
 
 interface Span {
   /** As they came, in latin1. Of a sequence that is longer than the tokenizer's limit, only the first are kept. */
@@ -87,9 +87,10 @@ export class Tokenizer {
     const half = this.grammar.wholeCharacters ? halfCharacterLength(all) : 0;
     const text = half > 0 ? all.slice(0, -half) : all;
     const tokens: Token[] = [];
+    const usual = !RARE_BYTES.some((byte) => text.includes(byte));
     let at = 0;
     while (at < text.length) {
-      const next = this.open ? this.readSequence(this.open, text, at, tokens) : this.readText(text, at, tokens);
+      const next = this.open ? this.readSequence(this.open, text, at, tokens) : this.readText(text, at, usual, tokens);
       // A sequence that neither ends nor takes a byte is waiting for the next piece.
       if (next === at && this.open) break;
       at = next;
@@ -110,9 +111,11 @@ export class Tokenizer {
     return [this.sequenceOf(open, 'interrupted', this.offset, 0)];
   }
 
-  private readText(text: string, from: number, tokens: Token[]): number {
-    const plainEnd = find(this.grammar.notPlain, text, from);
-    const at = plainEnd < text.length ? find(this.grammar.notText, text, plainEnd) : plainEnd;
+  private readText(text: string, from: number, usual: boolean, tokens: Token[]): number {
+    const { notPlain, notText } = usual ? this.grammar.usual : this.grammar;
+    const first = usual ? text.indexOf('\x1b', from) : from;
+    const plainEnd = first < 0 ? text.length : find(notPlain, text, first);
+    const at = plainEnd < text.length ? find(notText, text, plainEnd) : plainEnd;
     const start = this.offset + at;
     if (at > from)
       tokens.push({
@@ -162,7 +165,7 @@ export class Tokenizer {
   /** A sequence that was cut in two is text if it would have been so in one piece. */
   private orText(sequence: Sequence): Token {
     const { bytes, start, end } = sequence;
-    if (start >= this.offset || isString(sequence) || find(this.grammar.notText, bytes, 0) === 0) return sequence;
+    if (start >= this.offset || find(this.grammar.notText, bytes, 0) === 0) return sequence;
     return { kind: 'text', bytes, start, end, plain: find(this.grammar.notPlain, bytes, 0) > 0 };
   }
 }

@@ -67,7 +67,6 @@ export interface Page {
   saved?: SavedCursor;
   scrollTop: number;
   scrollBottom: number;
-  markers: { dispose(): void }[];
   getNullCell(pen?: Pen): Cell;
   getBlankLine(pen: Pen | undefined, isWrapped: boolean): Row;
 }
@@ -135,6 +134,7 @@ export interface Handler extends Record<Action, (params: Params, flag?: boolean)
   _setCursor(x: number, y: number): void;
   _resetBufferLine(y: number, selective?: boolean): void;
   _eraseAttrData(): Pen;
+  _oscLinkService: unknown;
   _curAttrData: Pen & { clone(): Pen; updateExtended(): void };
   _parser: {
     precedingJoinState: number;
@@ -151,7 +151,6 @@ export interface Core {
   };
   _charsetService: { glevel: number; setgLevel(level: number): void };
   _logService: { debug(message: string, detail?: unknown): void };
-  _oscLinkService: { getLinkData(id: number): { id?: string; uri: string } | undefined };
   _inputHandler: Handler;
 }
 
@@ -165,7 +164,9 @@ export function paramsOf(...params: number[]): Params {
 }
 
 export function numbersIn({ length, params }: Params): number[] {
-  return Array.from({ length }, (_, index) => params[index] ?? 0);
+  const numbers: number[] = [];
+  for (let index = 0; index < length; index++) numbers.push(params[index] ?? 0);
+  return numbers;
 }
 
 /** Puts `replacement` in the place of one of xterm.js's actions. It may call the `original`, with other parameters too. */

@@ -6,6 +6,7 @@ import { Overlay } from '../../local/client/overlay';
 import { Ring } from '../../remote/keeper/ring';
 import { captureLines } from '../../src/screen/capture';
 import { Emulator } from '../../src/screen/emulator';
+import { MAX_LINKS } from '../../src/screen/links';
 import { leave, paint } from '../../src/screen/paint';
 import { Screen } from '../../src/screen/screen';
 import { widthOf } from '../../src/text/width';
@@ -107,6 +108,12 @@ test('history comes back line for line, with its links', () => {
   const lines = captureLines(emulatorAfter(paint(original, 'history')), true);
   expect(lines).toEqual(captureLines(original, true));
   expect([lines.length, lines[0].includes('8;;http://localhost/')]).toEqual([9, true]);
+});
+
+test('only the newest links are kept', () => {
+  const link = (uri) => `\x1b]8;;${uri}\x1b\\x\x1b]8;;\x1b\\`;
+  const emulator = emulatorAfter(`${link('old')}\r\n${`${link('new')}\r`.repeat(MAX_LINKS)}`);
+  expect(captureLines(emulator, true).map((line) => /8;;(\w+)/.exec(line)?.[1])).toEqual([undefined, 'new']);
 });
 
 test('long history is whole and in order through a resize, bounded, and gone after a clear', () => {
