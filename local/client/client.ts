@@ -1,6 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
 import { deferred, now } from '../../src/clock';
-import type { Settings } from '../../src/config/keys';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { EAGER_TIERING } from '../../src/daemon/tiering';
 import type { Host } from '../../src/host/host';
@@ -15,27 +14,16 @@ import type { Laptop } from '../core/laptop';
 import { TunnelDialer } from '../core/tunnel-dialer';
 import type { Services } from '../services/services';
 import { Display } from './display';
-import { clipboardGuard } from './guard';
-import { type Escape, isEscapeKey, Keyboard, type Typed } from './keyboard';
+import { ESCAPES_HELP, type Escape, isEscapeKey, Keyboard, type Typed } from './keyboard';
 import { Notices } from './notices';
 import type { Outage } from './reconnection';
+import { SessionPolicy } from './session-policy';
 import { describeHost } from './status';
 import { enterRawMode, leaveRawMode, put, terminalSize, windowSize } from './terminal';
 import { HeldKeys, MAX_WAITING_BYTES, sendInput } from './typing';
 
 /** A terminal sends a whole sequence at once. After this long, what has come is all there is. */
 const SEQUENCE_MS = 30;
-
-const HELP = [
-  'hawser escapes, after Enter:',
-  '  ~.   detach',
-  '  ~R   reconnect',
-  '  ~#   status, round trip and forwards',
-  '  ~^Z  suspend',
-  '  ~Y   allow the pending request from the host',
-  '  ~?   this help',
-  '  ~~   a tilde',
-];
 
 export interface Attaching {
   enterCall: EnterCall;
@@ -53,9 +41,9 @@ export type Parting =
 /** One stretch of a terminal's being attached to a session. */
 export class Client {
   private readonly id = randomId(8);
-  private readonly settings: Settings;
   private readonly keyboard: Keyboard;
   private readonly notices: Notices;
+  private readonly sessionPolicy: SessionPolicy;
   private readonly feed: Feed;
   private readonly held = new HeldKeys();
   private readonly parting = deferred<Parting>();
@@ -74,13 +62,13 @@ export class Client {
   ) {
     const settings = laptop.settings(host.name);
     const detachKey = detachKeyOf(settings.detachKey);
-    this.settings = settings;
     this.keyboard = new Keyboard(!settings.noEscape, detachKey);
     this.notices = new Notices(
       host.name,
       !settings.noEscape ? '~. detaches' : detachKey ? `${settings.detachKey} detaches` : '',
       () => this.outage(),
     );
+    this.sessionPolicy = new SessionPolicy(laptop, host.name, () => this.found.name, session.proxyAllow !== undefined);
     this.notices.onRefresh = () => this.holdOutput();
     const start = session.returning ? 'screen' : settings.noRedraw ? 'modes' : 'history';
     const role = session.readOnly ? 'watcher' : 'terminal';
@@ -152,8 +140,8 @@ export class Client {
   private takeTerminal(): void {
     enterRawMode();
     for (const flag of EAGER_TIERING) setFlagsFromString(flag);
-    const on = this.settings.forwardClipboard;
-    const display = new Display(put, terminalSize(), [clipboardGuard({ on, admit: () => on })]);
+    const clipboard = this.sessionPolicy.clipboardRule((text) => this.notices.messages.notify(text));
+    const display = new Display(put, terminalSize(), [clipboard]);
     const interrupt = new Interrupt();
     const { dialer } = this.host;
     const restore = (): void => {
@@ -189,7 +177,6 @@ export class Client {
     // The screen comes first.
     await new Promise(setImmediate);
     const { Services } = await import('../services/services');
-    const { id, name } = this.found;
     const user = {
       notify: (text: string) => this.notices.messages.notify(text),
       approve: (text: string, withdrawn: AbortSignal) => this.notices.approvals.request(text, withdrawn),
@@ -198,8 +185,9 @@ export class Client {
     const services = new Services(
       this.laptop,
       this.host,
-      { id, name, client: this.id, proxyAllow: this.session.proxyAllow },
+      { id: this.found.id, client: this.id, proxyAllow: this.session.proxyAllow },
       user,
+      this.sessionPolicy.policy,
     );
     if (!this.left) services.start();
     return services;
@@ -279,7 +267,7 @@ export class Client {
       this.parting.resolve({ kind: command === 'detach' ? 'detached' : 'suspended', unsentKeys: this.held.keys });
       return 'leaving';
     }
-    if (command === 'help') this.notices.messages.panel(HELP);
+    if (command === 'help') this.notices.messages.panel(ESCAPES_HELP);
     else if (command === 'allow') this.allow();
     else if (command === 'status') void this.showStatus();
     else if (this.host.dialer.local) this.feed.stream?.dropWire();

@@ -18,6 +18,17 @@ const ESCAPES: Record<string, Escape> = {
   Y: 'allow',
   '?': 'help',
 };
+export const ESCAPES_HELP = [
+  'hawser escapes, after Enter:',
+  '  ~.   detach',
+  '  ~R   reconnect',
+  '  ~#   status, round trip and forwards',
+  '  ~^Z  suspend',
+  '  ~Y   allow the pending request from the host',
+  '  ~?   this help',
+  '  ~~   a tilde',
+];
+
 // Patterns for the body of a token.
 const PASTE_START = '200~';
 const PASTE_END = '201~';

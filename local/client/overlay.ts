@@ -1,7 +1,8 @@
 import type { Emulator } from '../../src/screen/emulator';
+import { setMode } from '../../src/screen/modes';
 import { drawPlainly, restoreCursor } from '../../src/screen/paint';
 import { drawRow } from '../../src/screen/rows';
-import { CSI, moveTo, RESET_PEN } from '../../src/screen/sequences';
+import { CSI, ESC, moveTo, RESET_PEN } from '../../src/screen/sequences';
 import { screenRow } from '../../src/screen/xterm';
 import { printable } from '../../src/text/printable';
 import { widthOf, wrap } from '../../src/text/width';
@@ -26,7 +27,7 @@ function visit(model: Emulator, rows: [y: number, content: string][], relative: 
  *
  * Over a shell they stand next to the cursor and are reached from it. A resize moves such a screen's rows in
  * ways that differ between terminals, but rows next to the cursor stay next to it and out of the scrollback.
- * `placed` lines are reached by their row numbers even so, and do not depend on where the terminal's cursor is.
+ * `placed` lines trust the terminal's state less: they are reached by their row numbers even so, and undo double width.
  */
 export class Overlay implements Layer {
   constructor(
@@ -43,8 +44,8 @@ export class Overlay implements Layer {
     const nearCursor = flowing && (fitsBelow || count <= page.y);
     const relative = nearCursor && !this.placed;
     const top = nearCursor ? page.y + (fitsBelow ? 1 : -count) : fitsBelow ? rows - count : 0;
-    // With wrapping off, a terminal that finds a line wider than the model does still does not scroll.
-    const reversed = (text: string): string => `${CSI}?7l${CSI}7m${text}${RESET_PEN}`;
+    const singleWidth = this.placed ? `${ESC}#5` : '';
+    const reversed = (text: string): string => `${singleWidth}${CSI}7m${text}${RESET_PEN}`;
     return {
       text: visit(
         model,
@@ -57,7 +58,7 @@ export class Overlay implements Layer {
         const hidden = (y: number): boolean => (resized && !relative) || (y >= first && y < first + height);
         const redrawn = [...Array(now.rows).keys()].filter(hidden).map((y): [number, string] => {
           const row = screenRow(now.page, y);
-          return [y, row ? drawRow(now, row, 'cells') : ''];
+          return [y, row ? setMode('?7', true) + drawRow(now, row, 'cells') : ''];
         });
         return visit(now, redrawn, relative);
       },

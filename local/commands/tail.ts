@@ -1,11 +1,12 @@
 import { fstatSync } from 'node:fs';
 import { Interrupt } from '../../src/daemon/interrupt';
+import { ignore } from '../../src/errors';
 import { withoutInputModes } from '../../src/screen/modes';
 import { say } from '../../src/text/printable';
 import { hasTerminal } from '../../src/text/question';
 import { formatBytes } from '../../src/text/units';
 import { Display } from '../client/display';
-import { clipboardGuard } from '../client/guard';
+import { SessionPolicy } from '../client/session-policy';
 import { put, terminalSize } from '../client/terminal';
 import { Feed } from '../core/feed';
 import { type Flags, Laptop } from '../core/laptop';
@@ -20,9 +21,9 @@ export async function tail(text: string, flags: Flags): Promise<number> {
   const host = laptop.host(target.host);
   const enterCall = await enterByName(host, target.name);
   const { stdout } = process;
-  const on = laptop.settings(host.name).forwardClipboard;
+  const policy = new SessionPolicy(laptop, host.name, () => feed.session?.name ?? '');
   // `tail` does not read the terminal. Mouse reports would litter it, and under kitty's encoding Ctrl-C would stop nothing.
-  const rules = [clipboardGuard({ on, admit: () => on }), withoutInputModes];
+  const rules = [policy.clipboardRule(ignore), withoutInputModes];
   // Inside a session, whatever a pipe leads to is likely to print on the same terminal.
   const shownIn = hasTerminal() && !fstatSync(stdout.fd).isFile() ? await enclosingSessions() : undefined;
   let display: Display | undefined;

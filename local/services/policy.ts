@@ -23,7 +23,8 @@ export type Request =
   | { kind: 'agent-message'; message: Buffer }
   | { kind: 'open'; url: string }
   | { kind: 'oauth'; port: number }
-  | { kind: 'copy'; bytes: number }
+  /** `byTerminal` is a write in the session's output, such as OSC 52. Its size is the terminal's business. */
+  | { kind: 'copy'; bytes: number; byTerminal?: boolean }
   | { kind: 'forward'; forward: Forward }
   | { kind: 'lookup'; destination: Destination }
   /** `address` is what the name resolved to and what will be dialled. `allowed` and `own` are address ranges. */
@@ -97,7 +98,10 @@ export function judge(request: Request, rules: Permissions): Verdict {
       return unless(rules.forwardOpen && rules.oauthRedirect, 'tunnelling redirects is turned off');
     case 'copy':
       return rules.forwardClipboard
-        ? unless(request.bytes <= MAX_CLIPBOARD_BYTES, `the clipboard limit is ${formatBytes(MAX_CLIPBOARD_BYTES)}`)
+        ? unless(
+            request.byTerminal || request.bytes <= MAX_CLIPBOARD_BYTES,
+            `the clipboard limit is ${formatBytes(MAX_CLIPBOARD_BYTES)}`,
+          )
         : { refuse: 'the clipboard is turned off' };
     case 'forward':
       return judgeForward(request.forward, rules);
@@ -126,7 +130,7 @@ function describe(request: Request): string {
     case 'oauth':
       return `a redirect to port ${request.port}`;
     case 'copy':
-      return `copying ${request.bytes} bytes`;
+      return `copying ${request.bytes} bytes${request.byTerminal ? ' through the terminal' : ''}`;
     case 'forward':
       return describeForward(request.forward, 'host');
     case 'lookup':
@@ -167,14 +171,29 @@ export class Policy {
 
   /** Rejects with `refused` unless the request may go ahead. `ask` is how the user approves one that needs it. */
   async admit(request: Request, ask?: (description: string) => Promise<boolean>): Promise<void> {
-    let verdict = this.spend(request.kind, RATES[request.kind])
-      ? judge(request, this.rules)
-      : { refuse: 'too many such requests; wait a moment' };
+    let verdict = this.decide(request);
     if (verdict === 'ask')
       verdict = unless(
         (await ask?.(describe(request))) === true,
         'it was not approved with ~Y, nor is it in allow-remote-forward',
       );
+    const refusal = this.record(request, verdict);
+    if (refusal) throw new HawserError(`the laptop refused: ${refusal}`, 'refused');
+  }
+
+  /** Decides at once a request that nobody is asked about. Returns why it may not go ahead, if so. */
+  refusalOf(request: Request & { kind: 'copy' }): string | undefined {
+    return this.record(request, this.decide(request));
+  }
+
+  private decide(request: Request): Verdict {
+    return this.spend(request.kind, RATES[request.kind])
+      ? judge(request, this.rules)
+      : { refuse: 'too many such requests; wait a moment' };
+  }
+
+  /** Logs a verdict, and returns the reason if it is a refusal. */
+  private record(request: Request, verdict: Verdict): string | undefined {
     const routine = verdict === 'allow' && (request.kind === 'lookup' || request.kind === 'agent');
     // A flood of requests must not push everything else out of the log.
     if (!routine && this.spend('log', LOG_RATE)) {
@@ -182,7 +201,7 @@ export class Policy {
         `${this.who} asked for ${describe(request)}: ${typeof verdict === 'string' ? 'allowed' : `refused, ${verdict.refuse}`}`,
       );
     }
-    if (typeof verdict !== 'string') throw new HawserError(`the laptop refused: ${verdict.refuse}`, 'refused');
+    return typeof verdict === 'string' ? undefined : verdict.refuse;
   }
 
   private spend(name: string, rate: [number, number]): boolean {

@@ -20,14 +20,13 @@ import { copyToClipboard, openInBrowser } from './desktop';
 import { dialForSession } from './internet';
 import { LentAgent } from './lent-agent';
 import { Redirects, redirectPorts } from './oauth';
-import { Policy } from './policy';
+import type { Policy } from './policy';
 
 /** What a session may have sent ahead on all its channels. Uploads through the proxy wait here for the internet. */
 const MAX_UNREAD_BYTES = { usual: 16 * 1024 * 1024, proxy: 512 * 1024 * 1024 };
 
 export interface Served {
   id: string;
-  name: string;
   client: string;
   proxyAllow: string[] | undefined;
 }
@@ -41,7 +40,6 @@ export interface User {
 /** What an attached client does for its session: agent, browser, clipboard, ports and internet. */
 export class Services {
   private readonly settings: Settings;
-  private readonly policy: Policy;
   private readonly forwarder: Forwarder;
   private readonly redirects: Redirects;
   private readonly agent: LentAgent;
@@ -53,14 +51,10 @@ export class Services {
     private readonly host: Host,
     private readonly session: Served,
     private readonly user: User,
+    private readonly policy: Policy,
   ) {
     const settings = machine.settings(host.name);
     this.settings = settings;
-    this.policy = new Policy(
-      { ...settings, proxy: session.proxyAllow !== undefined },
-      `${host.name}:${session.name}`,
-      machine.log(host.name),
-    );
     this.agent = new LentAgent(machine, host);
     this.forwarder = new Forwarder(host);
     this.redirects = new Redirects(

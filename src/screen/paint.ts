@@ -65,13 +65,13 @@ function setModes({ modes, extras }: Emulator): string {
   ].join('');
 }
 
-/** Makes text land where it is sent and look as it is written. `restoreCursor` undoes it. */
+/** Makes text land where it is sent, without wrapping, and look as it is written. `restoreCursor` undoes it. */
 export function drawPlainly({ modes, pen }: Emulator): string {
   return [
     modes.has('?6') ? setMode('?6', false) : '',
     modes.has('?69') ? setMode('?69', false) : '',
     pen.extended.urlId ? END_LINK : '',
-    setMode('4', false) + setMode('?7', true) + PLAIN_CHARSET + RESET_PEN,
+    setMode('4', false) + setMode('?7', false) + PLAIN_CHARSET + RESET_PEN,
   ].join('');
 }
 

@@ -19,12 +19,12 @@ export interface Layout {
 }
 
 /** Appends the rows of one line to `into`, and returns where its cell number `offset` has gone. */
-function rewrap(page: Page, line: Row[], widths: number[], cols: number, into: Row[]): (offset: number) => Place {
+function rewrap(line: Row[], widths: number[], blank: Row, into: Row[]): (offset: number) => Place {
+  const cols = blank.length;
   const first = into.length;
   const starts = [0];
   const addRow = (isWrapped: boolean): Row => {
-    const row = page.getBlankLine(undefined, isWrapped);
-    row.resize(cols, page.getNullCell());
+    const row = Object.assign(blank.clone(), { isWrapped });
     into.push(row);
     return row;
   };
@@ -52,6 +52,8 @@ function rewrap(page: Page, line: Row[], widths: number[], cols: number, into: R
 /** Lays `rows` out in `cols` columns, and moves the `places` with their text. */
 function rewrapAll(page: Page, rows: Row[], oldCols: number, cols: number, places: Place[]): Row[] {
   const result: Row[] = [];
+  const blank = page.getBlankLine(undefined, false);
+  blank.resize(cols, page.getNullCell());
   const before = places.map((place) => ({ ...place }));
   for (let first = 0, end = 1; first < rows.length; first = end++) {
     while (rows[end]?.isWrapped && rows[end]?.getTrimmedLength()) end++;
@@ -66,7 +68,7 @@ function rewrapAll(page: Page, rows: Row[], oldCols: number, cols: number, place
       line[0].resize(cols, page.getNullCell());
       placeOf = (offset) => ({ x: offset === widths[0] ? offset : Math.min(offset, cols - 1), y });
     } else {
-      placeOf = rewrap(page, line, widths, cols, result);
+      placeOf = rewrap(line, widths, blank, result);
     }
     const moved = (x: number, index: number): Place => placeOf(widths.slice(0, index).reduce((a, b) => a + b, x));
     line.forEach((row, index) => {
