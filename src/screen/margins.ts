@@ -126,7 +126,17 @@ export class Margins {
       [1, 'scrollDown', 'scrollRight', 'insertLines', 'insertColumns', 'insertChars'],
     ] as const) {
       this.within(scroll, (params) => this.shift(this.region, 0, sign * param(params)));
-      this.within(sideways, (params) => this.shift(this.region, sign * param(params), 0));
+      this.within(
+        sideways,
+        atCursor((count) => this.shift(this.region, sign * count, 0)),
+      );
+      // Back and forward index move the cursor, or at a margin the text.
+      this.core._inputHandler._parser.registerEscHandler({ final: sign > 0 ? '6' : '9' }, () => {
+        this.core._inputHandler._restrictCursor();
+        if (this.page.x === (sign > 0 ? this.left : this.right)) this.shift(this.region, sign, 0);
+        else this.core._inputHandler._moveCursor(-sign, 0);
+        return true;
+      });
       this.within(
         lines,
         atCursor((count, _, top) => {
@@ -160,7 +170,10 @@ export class Margins {
       for (let at = start; at < end; at++) {
         const { page, right } = this;
         const cluster = extendCluster(codes[at] ?? 0, handler._parser.precedingJoinState);
-        const inside = Math.min(page.x, this.core._bufferService.cols - 1) <= right;
+        const { cols } = this.core._bufferService;
+        // Text that began beyond the right margin wraps at the screen's edge, to the left margin too.
+        const wraps = !(cluster & 1) && page.x + cellsOf(cluster) > cols && this.modes.has('?7');
+        const inside = wraps || Math.min(page.x, cols - 1) <= right;
         if (this.wrapPending) page.x = right + 1;
         if (inside && !(cluster & 1)) this.makeRoom(cellsOf(cluster));
         const { modes } = this.core.coreService;

@@ -139,6 +139,7 @@ export interface Handler extends Record<Action, (params: Params, flag?: boolean)
   _parser: {
     precedingJoinState: number;
     registerCsiHandler(id: SequenceId, handler: (params: Params) => boolean): void;
+    registerEscHandler(id: SequenceId, handler: () => boolean): void;
   };
 }
 

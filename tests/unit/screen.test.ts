@@ -282,6 +282,8 @@ test.each([
   ['deleted lines', '\x1b[2;3H\x1b[M', ['abccd', 'fkllj', 'k   m']],
   ['inserted characters', '\x1b[1;2H\x1b[2@', ['a  bd', 'fghij', 'kkllm']],
   ['wrapping text', '\x1b[2;3H12345\r6', ['abccd', 'fg12j', 'k645m']],
+  ['text that wraps from beyond them', '\x1b[1;5H123', ['abcc1', 'f23ij', 'kkllm']],
+  ['a back index', '\x1b[1;3H\x1b6\x1b6', ['a bcd', 'f ghj', 'k klm']],
   ['origin mode', '\x1b[?6h\x1b[2;2H1\x1b[9C2', ['abccd', 'fg12j', 'kkllm']],
   ['nothing, once they are off', '\x1b[?69l\x1b[1;1H\x1b[M', ['fghij', 'kkllm']],
   ['no rectangle', '\x1b[1;1;2;2;1;2;4$v\x1b[42;1;1;1;2$x\x1b[3;1;3;2$z', ['**ccd', 'fghab', '  lfg']],
