@@ -25,9 +25,11 @@ export class Alerts {
       while (alerts[0] && alerts[0].end <= offset) alerts.shift();
   }
 
-  /** As they were sent, in their order. */
-  get bytes(): Buffer {
-    const all = [...this.unseen.bell, ...this.unseen.notification].sort((one, other) => one.end - other.end);
+  /** Those after byte number `offset`, as they were sent and in their order. */
+  after(offset: number): Buffer {
+    const all = [...this.unseen.bell, ...this.unseen.notification]
+      .filter(({ end }) => end > offset)
+      .sort((one, other) => one.end - other.end);
     return Buffer.from(all.map(({ bytes }) => bytes).join(''), 'latin1');
   }
 }

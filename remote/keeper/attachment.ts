@@ -100,7 +100,7 @@ export class Attachment extends Viewer {
 
   private paint(what: Painting): void {
     const { deflateRawSync }: typeof import('node:zlib') = require('node:zlib');
-    const painting = this.output.paint(what, { size: this.size, alerts: this.blocks });
+    const painting = this.output.paint(what, { size: this.size, alertsAfter: this.blocks ? this.cursor : undefined });
     for (let at = 0; at < painting.length; at += PAINT_BYTES) {
       this.send(
         encodeFrame(TerminalFrame.paint, deflateRawSync(painting.subarray(at, at + PAINT_BYTES), { level: 3 })),

@@ -93,22 +93,25 @@ export class Output {
 
   /**
    * Draws the session for a terminal of `size`, and ends where the live stream will continue.
-   * `alerts` adds the bells and notifications that nobody has had.
+   * It has the bells and notifications that nobody has had, from byte number `alertsAfter` on.
    */
-  paint(what: Painting, { size = this.screen.size, alerts = false } = {}): Buffer {
+  paint(what: Painting, { size = this.screen.size, alertsAfter = this.end } = {}): Buffer {
     let screen = this.screen;
     if (size.cols !== screen.size.cols || size.rows !== screen.size.rows) {
       screen = new Screen(screen.size, this.historyLines);
       screen.write(this.paint(what));
       screen.resize(size);
     }
-    const missed = alerts ? [this.alerts.bytes] : [];
-    return Buffer.concat([Buffer.from(paint(screen.emulator, what)), ...missed, this.screen.unfinished]);
+    return Buffer.concat([
+      Buffer.from(paint(screen.emulator, what)),
+      this.alerts.after(alertsAfter),
+      this.screen.unfinished,
+    ]);
   }
 
   remains(): Remains {
     return {
-      painting: this.paint('history', { alerts: true }),
+      painting: this.paint('history', { alertsAfter: 0 }),
       ring: this.ring.slice(this.ring.start, this.end),
       ringStart: this.ring.start,
     };

@@ -146,7 +146,7 @@ test('the newest bells and notifications are kept until a terminal has had them'
   screen.onSequence = (sequence) => alerts.watch(sequence);
   const notes = Array.from({ length: MAX_ALERTS.notification + 5 }, (_, index) => `\x1b]9;note ${index}\x1b\\`);
   screen.write(Buffer.from(`${notes.join('')}\x1b]9;4;1;5\x07\x1b]2;title\x07${'\x07'.repeat(1000)}`));
-  expect(String(alerts.bytes)).toBe(notes.slice(5).join('') + '\x07'.repeat(MAX_ALERTS.bell));
+  expect(String(alerts.after(0))).toBe(notes.slice(5).join('') + '\x07'.repeat(MAX_ALERTS.bell));
   alerts.seenUpTo(notes.join('').length);
-  expect(String(alerts.bytes)).toBe('\x07'.repeat(MAX_ALERTS.bell));
+  expect(String(alerts.after(0))).toBe('\x07'.repeat(MAX_ALERTS.bell));
 });

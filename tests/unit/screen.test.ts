@@ -116,6 +116,11 @@ test('only the newest links are kept', () => {
   expect(captureLines(emulator, true).map((line) => /8;;(\w+)/.exec(line)?.[1])).toEqual([undefined, 'new']);
 });
 
+test('a link that is too long comes back as text, and only nine titles are saved', () => {
+  const emulator = emulatorAfter(`\x1b]8;;${'u'.repeat(8193)}\x07x${'\x1b[22t'.repeat(12)}`);
+  expect([captureLines(emulator, true), paint(emulator, 'screen').match(/22;0t/g).length]).toEqual([['x'], 9]);
+});
+
 test('long history is whole and in order through a resize, bounded, and gone after a clear', () => {
   const emulator = new Emulator(SIZE, 3000);
   const lines = (from, count) => Array.from({ length: count }, (_, index) => `line number ${from + index}`);
