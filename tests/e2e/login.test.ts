@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { makeKey, openLab, pause, rootTest, until, writeFile } from '../lab';
 import { leaks, oneTimeCode, PASSWORD, withPasswords } from '../lab/accounts';
+import { sshAdd } from '../lab/worlds';
 
 async function answer(terminal, prompt, text, nth = 1) {
   await until(
@@ -100,6 +101,14 @@ describe.each(['ssh2', 'openssh'])('with %s', (transport) => {
     await lab.laptop.must('connect', 'direct', '--transport', transport);
     expect(lab.sshd.logins).toBe(2);
   });
+});
+
+test('AddKeysToAgent ask is put to the user', async () => {
+  const lab = await openLab();
+  await lab.laptop.startAgent();
+  const terminal = lab.laptop.terminal(['connect', 'devbox', '-o', 'AddKeysToAgent=ask']);
+  await answer(terminal, 'to agent? (yes/no)', 'yes');
+  expect([await terminal.exited, sshAdd(lab, '-L')]).toEqual([0, `${lab.publicKey} lab\n`]);
 });
 
 test('an agent that has died does not stop a login by key file', async () => {

@@ -43,7 +43,7 @@ function limitedKey(hops, outcome) {
   };
 }
 
-function adding(setting, type, outcome, more = {}) {
+function adding(setting, type, outcome) {
   return {
     arrange: async (lab) => {
       lab.identity = join(lab.dir, type);
@@ -60,7 +60,6 @@ function adding(setting, type, outcome, more = {}) {
       return { held: await succeeds('-l'), signsUnasked: await succeeds('-T', `${lab.identity}.pub`) };
     },
     outcome,
-    ...more,
   };
 }
 
@@ -83,6 +82,7 @@ export const AGENT = {
   'ForwardAgent with a socket that is not there': lending(() => 'ForwardAgent /no/such', []),
   'IdentityAgent none': lending(() => 'IdentityAgent none', []),
   'IdentityAgent none with ForwardAgent yes': lending(() => 'IdentityAgent none\nForwardAgent yes', []),
+  'IdentityAgent none with a socket to forward': lending((small) => `IdentityAgent none\nForwardAgent ${small}`, []),
   'IdentityAgent with a socket': lending((small) => `IdentityAgent ${small}\nForwardAgent yes`, ['small']),
   'a key that is limited to the host': limitedKey(['devbox'], { goesOn: false }),
   'a key that may reach both servers, but only from the laptop': limitedKey(['devbox', 'next'], { goesOn: false }),

@@ -1,5 +1,7 @@
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import * as fs from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { makeKey, writeFile } from '../../lab';
 import { PASSWORD, withPasswords } from '../../lab/accounts';
@@ -21,6 +23,12 @@ async function askForPasswords(lab, sshd = lab.sshd) {
   await withPasswords(lab);
   sshd.wrapper = lab.sshd.wrapper;
   sshd.options = ['PubkeyAuthentication no', 'PasswordAuthentication yes'];
+}
+
+async function letEveryoneIn(lab, maxTries) {
+  await askForPasswords(lab);
+  writeFile(join(lab.dir, 'shadow'), 'root::19000:0:99999:7:::\n');
+  lab.sshd.options.push('PermitEmptyPasswords yes', `MaxAuthTries ${maxTries}`);
 }
 
 export const LOGINS = {
@@ -46,11 +54,7 @@ export const LOGINS = {
   },
   'a server that lets everyone in, and a laptop with a key': {
     needsRoot: true,
-    arrange: async (lab) => {
-      await askForPasswords(lab);
-      writeFile(join(lab.dir, 'shadow'), 'root::19000:0:99999:7:::\n');
-      lab.sshd.options.push('PermitEmptyPasswords yes', 'MaxAuthTries 1');
-    },
+    arrange: (lab) => letEveryoneIn(lab, 1),
     observe: (lab) => ({ method: /Accepted (\S+)/.exec(lab.sshd.log)?.[1] }),
     outcome: { method: 'none' },
   },
@@ -65,6 +69,24 @@ export const LOGINS = {
     },
     observe: tries,
     outcome: { failedTries: 2 },
+    transport: 'openssh',
+  },
+  'a server that hangs up on ssh2': {
+    arrange: async (lab) => {
+      const front = createServer((socket) =>
+        socket
+          .on('error', () => {})
+          .once('data', (greeting) => {
+            if (greeting.includes('ssh2js')) return socket.end('SSH-2.0-picky\r\n');
+            const server = connect(lab.sshd.port, '127.0.0.1').on('error', () => {});
+            server.write(greeting);
+            socket.pipe(server).pipe(socket);
+          }),
+      );
+      await once(front.listen(0, '127.0.0.1'), 'listening');
+      lab.cleanUps.push(() => front.close());
+      lab.link.targetPort = front.address().port;
+    },
     transport: 'openssh',
   },
   'keys that the server does not want': {
