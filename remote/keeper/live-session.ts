@@ -1,5 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { after, now } from '../../src/clock';
+import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
 import { attempt, causeOf, HawserError, ignore } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
 import type { Log } from '../../src/state/log';
@@ -33,6 +34,7 @@ export class LiveSession implements Session {
   private cancelClassify = ignore;
   private cancelLinger: (() => void) | undefined;
   private unsaved = false;
+  private saveAgain: NodeJS.Timeout | undefined;
   private scripted = false;
   readonly output: Output;
   readonly input = new Input((bytes) => this.program.write(bytes));
@@ -222,6 +224,9 @@ export class LiveSession implements Session {
       this.records.write(this.record);
       this.unsaved = false;
     });
+    if (!this.unsaved) return;
+    this.saveAgain ??= setTimeout(() => this.maintain(), SOCKET_CHECK_MS).unref();
+    this.saveAgain.refresh();
   }
 
   private end(code: number, reason: EndReason): void {

@@ -14,9 +14,11 @@ import { LiveSession } from './live-session';
 import { agentSocketName, Orders } from './orders';
 import { KeeperServer } from './server';
 import type { Session } from './session';
+import { keepFilesInPlace } from './upkeep';
 
 /** After the end, a client that neither reads nor leaves keeps the keeper no longer than this. */
 const LAST_CLIENT_MS = 10 * 60_000;
+const UNPOLLED = { polled: false };
 
 /** Exits once the session has ended and its last client has left. */
 class Retirement {
@@ -58,18 +60,28 @@ async function start(orders: Orders): Promise<void> {
   const retirement = new Retirement();
   const ready = deferred<{ server: KeeperServer; laptops: Laptops }>();
 
-  const socket = await OwnedSocket.claim(places.socket(keeperSocketName(orders.id)), async (connection) => {
-    retirement.watch(connection.on('error', ignore));
-    await (await ready.promise).server.accept(connection);
-  });
+  const socket = await OwnedSocket.claim(
+    places.socket(keeperSocketName(orders.id)),
+    async (connection) => {
+      retirement.watch(connection.on('error', ignore));
+      await (await ready.promise).server.accept(connection);
+    },
+    UNPOLLED,
+  );
   if (!socket) return;
   process.on('exit', () => socket.close());
 
+  const sockets: [OwnedSocket, ...OwnedSocket[]] = [socket];
   let session: Session;
   if (orders.kind === 'run') {
-    const agent = await OwnedSocket.claim(places.socket(agentSocketName(orders.id)), async (connection) => {
-      await (await ready.promise).laptops.relayAgent(connection);
-    });
+    const agent = await OwnedSocket.claim(
+      places.socket(agentSocketName(orders.id)),
+      async (connection) => {
+        await (await ready.promise).laptops.relayAgent(connection);
+      },
+      UNPOLLED,
+    );
+    if (agent) sockets.push(agent);
     process.on('exit', () => agent?.close());
     if (orders.airgap) {
       const { startProxy } = await import('../proxy/server');
@@ -83,7 +95,7 @@ async function start(orders: Orders): Promise<void> {
   const laptops = new Laptops(session.audience);
   ready.resolve({ server: new KeeperServer(session, laptops, () => retirement.allow(0)), laptops });
   retirement.mustStay = () => session.holdsLastOutput;
-  socket.onCheck = () => session.maintain();
+  void keepFilesInPlace(sockets, { path: records.path(orders.id, 'json'), restore: () => session.maintain() });
   void session.mayExit.then((stayMs) => retirement.allow(stayMs));
   process.on('SIGTERM', () => session.kill().then(() => after(100, () => process.exit(0))));
 }

@@ -54,7 +54,7 @@ const RemainsHeader = v.object({ format: v.literal(1), paintingBytes: Count, rin
 export class Records {
   constructor(private readonly places: Places) {}
 
-  private path(id: string, extension: string): string {
+  path(id: string, extension: string): string {
     return join(this.places.dir, 'sessions', `${id}.${extension}`);
   }
 

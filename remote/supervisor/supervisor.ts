@@ -20,6 +20,7 @@ import { keeperSocketName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { hasShims, starterPath, writeShims } from '../starter/shims';
 import { askAll } from '../state/peers';
+import { FileWatcher } from './file-watcher';
 import { examine } from './findings';
 import { claimBundle, clean, sweep } from './housekeeping';
 import { HEARTBEAT_MS, Nodes, showLife } from './nodes';
@@ -38,6 +39,7 @@ const SILENT_CARRIER_MS = 30 * 60_000;
 export class Supervisor {
   private readonly sessions: Sessions;
   private readonly starters: Starters;
+  private readonly keepersFiles = new FileWatcher();
   private readonly farewells = new Set<() => void>();
   private socket: OwnedSocket | undefined;
 
@@ -60,6 +62,7 @@ export class Supervisor {
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => process.exit(0));
     this.writeSupportFiles();
     this.socket.onCheck = () => {
+      this.keepersFiles.check();
       this.checkFiles('quick');
       if (!hasShims(this.places)) this.writeSupportFiles();
       followRename(this.places, path).catch(ignore);
@@ -94,6 +97,7 @@ export class Supervisor {
       ...this.sessionRoutes(nodes),
       ...this.hostRoutes(nodes),
       ...this.starters.routes(),
+      this.keepersFiles.route(),
     ];
   }
 

@@ -61,15 +61,18 @@ export class OwnedSocket {
     private readonly inOwnDirectory: boolean,
   ) {}
 
-  /** Undefined if a living process already listens there. Of any number that race, one wins. */
+  /**
+   * Undefined if a living process already listens there. Of any number that race, one wins.
+   * An owner that does not want it `polled` calls `check` itself.
+   */
   static async claim(
     path: string,
     onConnection: (socket: Socket) => void,
-    { inOwnDirectory = true } = {},
+    { inOwnDirectory = true, polled = true } = {},
   ): Promise<OwnedSocket | undefined> {
     const owned = new OwnedSocket(path, onConnection, inOwnDirectory);
     if (!(await owned.bind())) return undefined;
-    if (inOwnDirectory) owned.timer = setInterval(() => owned.check().catch(ignore), SOCKET_CHECK_MS).unref();
+    if (inOwnDirectory && polled) owned.timer = setInterval(() => owned.check().catch(ignore), SOCKET_CHECK_MS).unref();
     return owned;
   }
 
@@ -123,7 +126,7 @@ export class OwnedSocket {
     }
   }
 
-  private async check(): Promise<void> {
+  async check(): Promise<void> {
     if (!this.inPlace) {
       privateDirectory(dirname(this.path));
       if (!(await this.bind())) return this.onLost();

@@ -45,6 +45,8 @@ export class DialedStream extends ResumableStream {
   private downSince: number | undefined;
   private ticker: NodeJS.Timeout | undefined;
   private tickAt = Number.NEGATIVE_INFINITY;
+  /** All that may be owed since the last tick is the answer to a heartbeat. */
+  private beating = false;
   private readonly loss = new LossDetector();
   /** Ends the spare wires, while there are any. */
   private sparing: AbortController | undefined;
@@ -96,7 +98,11 @@ export class DialedStream extends ResumableStream {
       this.tickSoon();
       void this.redial();
     };
-    this.on('wire', mend).on('progress', () => this.outageSince !== undefined && this.tick());
+    this.on('wire', mend).on('progress', () => {
+      if (this.outageSince !== undefined) this.tick();
+      else if (this.beating && this.owedSince === undefined && !this.destroyed) this.scheduleTick();
+      this.beating = false;
+    });
     mend();
   }
 
@@ -104,11 +110,12 @@ export class DialedStream extends ResumableStream {
     const { signal } = this.stopped;
     for (let failures = 0; !signal.aborted; failures++) {
       try {
-        const wire = await this.source.dial(this.opening, signal);
+        const moving = this.wires.has(0) || undefined;
+        const wire = await this.source.dial({ ...this.opening, moving }, signal);
         this.accepted = true;
         this.dialing = false;
         this.downSince = undefined;
-        this.attach(wire);
+        this.attach(wire, { moving });
         return;
       } catch (error) {
         if (codeOf(error) !== 'lost') throw error;
@@ -172,10 +179,21 @@ export class DialedStream extends ResumableStream {
   private tick(): void {
     this.checkLink();
     if (this.sparing && !this.loss.lossy(now())) this.dropSpares();
-    // An idle stream sleeps until its next heartbeat.
+    this.beating = this.outbox.unackedBytes === 0;
+    if (!this.destroyed) this.scheduleTick();
+  }
+
+  /** An idle stream sleeps until its next heartbeat. All streams of a process beat together, which saves wake-ups. */
+  private scheduleTick(): void {
+    const { intervalMs } = this.heartbeat;
     const idle = this.connected && this.owedSince === undefined && this.outageSince === undefined;
-    if (!this.destroyed)
-      this.tickIn(Math.max(TICK_MS, idle ? this.heardAt + this.heartbeat.intervalMs + 1 - now() : 0));
+    this.tickIn(idle ? intervalMs - (now() % intervalMs) + 2 : TICK_MS);
+  }
+
+  /** Whether it has been quiet for so long that the beat after this one might come too late for the peer. */
+  private needsHeartbeat(time: number): boolean {
+    const { intervalMs, timeoutMs } = this.heartbeat;
+    return this.owedSince === undefined && time - this.heardAt > Math.min(intervalMs, timeoutMs - intervalMs) / 2;
   }
 
   private checkLink(): void {
@@ -188,7 +206,7 @@ export class DialedStream extends ResumableStream {
       this.ping();
     } else if (time - this.heardAt > this.heartbeat.timeoutMs) {
       this.dropWire();
-    } else if (this.owedSince === undefined && time - this.heardAt > this.heartbeat.intervalMs) {
+    } else if (this.needsHeartbeat(time)) {
       this.ping();
     } else if (this.wires.size > 1 && time - (this.owedSince ?? time) > patienceMs(this.roundTripMs) / 2) {
       // An answer on a spare shows that it is only the one wire that is stuck.

@@ -73,11 +73,12 @@ export class Outbox {
     this.unsent.push(chunk);
   }
 
-  /** All that is not confirmed goes again, on a link of which nothing is known. */
-  restart(): void {
+  /** All that is not confirmed goes again. Unless it is on the `sameLink`, nothing is known of that. */
+  restart(sameLink: boolean): void {
     this.unsent.prepend(this.unacked);
     this.flights = [];
     this.load = 0;
+    if (sameLink) return;
     this.window = new SendWindow();
     this.compression = new CompressionLevel(this.window);
   }

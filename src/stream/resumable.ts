@@ -2,7 +2,7 @@ import { Duplex } from 'node:stream';
 import { now, within } from '../clock';
 import { HawserError, ignore } from '../errors';
 import { encodeFrame, FrameDecoder, numberAt, numbersFrame } from '../wire/frames';
-import { ABILITIES, Ability, MAX_DATA_BYTES, StreamFrame } from '../wire/streams';
+import { ABILITIES, Ability, MAX_DATA_BYTES, type Opening, StreamFrame } from '../wire/streams';
 import { churned } from './churn';
 import { Inbox } from './inbox';
 import { Outbox, type Outgoing } from './outbox';
@@ -85,7 +85,7 @@ export class ResumableStream extends Duplex {
   }
 
   /** Continues on a new wire, dropping the one that had its number. A dialler's `abilities` are answered with ours. */
-  attach(socket: Duplex, { spare = 0, abilities }: { spare?: number; abilities?: number } = {}): void {
+  attach(socket: Duplex, { spare = 0, abilities, moving }: Partial<Opening> = {}): void {
     if (this.destroyed || this.closedByPeer) {
       socket.end(encodeFrame(StreamFrame.close));
       return;
@@ -104,7 +104,7 @@ export class ResumableStream extends Duplex {
       this.learn(abilities);
       socket.write(numbersFrame(StreamFrame.abilities, ABILITIES));
     }
-    if (spare === 0 || !this.lead || this.lead === replaced) this.leadWith(wire);
+    if (spare === 0 || !this.lead || this.lead === replaced) this.leadWith(wire, moving);
     socket.uncork();
     this.emit('wire');
     if (socket.destroyed || socket.readableEnded) this.dropWire(spare);
@@ -190,11 +190,11 @@ export class ResumableStream extends Duplex {
     return wires;
   }
 
-  private leadWith(wire: Wire): void {
+  private leadWith(wire: Wire, sameLink = false): void {
     this.lead = wire;
     this.owedSince = undefined;
     this.pingAt = undefined;
-    this.outbox.restart();
+    this.outbox.restart(sameLink);
     this.transmit();
   }
 

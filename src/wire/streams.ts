@@ -32,6 +32,8 @@ export const Opening = v.object({
   pid: v.optional(Count),
   pidNamespace: v.optional(v.string()),
   abilities: v.optional(Count),
+  /** The connection that this one replaces still works, and takes the same way. */
+  moving: v.optional(v.boolean()),
   /** The connection is to serve beside the stream's usual one, as the spare with this number. */
   spare: v.optional(v.pipe(Count, v.maxValue(MAX_SPARE_WIRES))),
 });
