@@ -3,6 +3,7 @@ import { isUnmodelled } from './effects';
 import { Emulator } from './emulator';
 import { leavesOpen } from './filter';
 import { OUTPUT, penAfter } from './grammar';
+import { withoutOverdrawn } from './overdraw';
 import { questionIn } from './queries';
 import { CANCEL, ST } from './sequences';
 import { StandIn } from './stand-in';
@@ -23,6 +24,8 @@ type Entry = { text: string; plain: boolean; query?: Query; size?: Size; unmodel
 
 const MAX_BACKLOG_ENTRIES = 8192;
 const JOIN_BYTES = 1024;
+/** Less than this holds too few frames to be worth looking for overdrawn ones. */
+const OVERDRAW_BYTES = 4096;
 /** Output that cannot be skipped is parsed in steps of about this, so no step holds up an echo for long. */
 const STEP_BYTES = 128 * 1024;
 
@@ -36,7 +39,8 @@ function forEmulator(sequence: Sequence): string {
 
 /**
  * The screen model. Output is only queued here; the emulator runs when someone looks or the queue is full.
- * Plain output that would scroll out of the history before anyone looked is never parsed at all.
+ * Plain output that would scroll out of the history before anyone looked is never parsed at all, nor are frames
+ * that later ones draw over.
  */
 export class Screen {
   private backlog: Entry[] = [];
@@ -151,13 +155,22 @@ export class Screen {
   private parse(count: number): Emulator {
     this.loaded ??= new Emulator(this.firstSize, this.historyLines);
     const emulator = this.loaded;
+    let text = '';
+    const feed = (): void => {
+      const parts = text.length < OVERDRAW_BYTES ? [Buffer.from(text, 'latin1')] : withoutOverdrawn(text, emulator);
+      for (const part of parts) emulator.feed(part);
+      text = '';
+    };
     for (const entry of this.backlog.splice(0, count)) {
       this.count(entry, -1);
+      if (entry.size) feed();
       if (entry.size) emulator.resize(entry.size);
-      emulator.feed(Buffer.from(entry.text, 'latin1'));
+      text += entry.text;
+      if (entry.unmodelled || entry.query || text.length >= STEP_BYTES) feed();
       if (entry.unmodelled) emulator.inexact = true;
       if (entry.query) entry.query.reply = this.standIn.answer(entry.query.sequence, entry.query.subjects, emulator);
     }
+    feed();
     return emulator;
   }
 
