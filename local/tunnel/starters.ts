@@ -8,6 +8,7 @@ import { quoteForAnyShell } from '../../src/text/quote';
 import { call, type Route, route } from '../../src/wire/calls';
 import { runStarter, STARTER_SAYS, type StarterOrders, starterWords } from '../../src/wire/login';
 import type { SshConfig } from '../ssh/config';
+import { hasControlMaster } from '../ssh/needs';
 import { resolveRoute } from '../ssh/route';
 import { setVariables, type Variables } from '../ssh/sent-variables';
 import type { Carrier } from './carrier';
@@ -44,7 +45,7 @@ export class Starters {
   /** Channels on which a starter is at work. */
   private busy = 0;
   private renewal: Promise<boolean> | undefined;
-  /** The last change that the login was renewed for. */
+  /** The difference that the login was renewed for, for as long as starters still find it. */
   private renewedFor: string | undefined;
   /** The last change that a login could not be renewed for. */
   private stuck: { carrier: Carrier; key: string } | undefined;
@@ -83,8 +84,11 @@ export class Starters {
         term: term && isTerminalName(term) ? term : undefined,
       };
       const [outcome, key = ''] = await this.start(carrier, [script, ...starterWords(orders)], config, callerEnv);
+      if (this.link.carrier !== carrier) break;
+      if (key !== this.renewedFor) this.renewedFor = undefined;
       if (outcome !== STARTER_SAYS.stale) break;
-      if (this.link.carrier === carrier && !(await this.renew(key))) this.stuck = { carrier, key };
+      // Another login would ride the user's own ControlMaster, and be as stale as this one.
+      if ((await hasControlMaster(config)) || !(await this.renew(key))) this.stuck = { carrier, key };
     }
     return warning;
   }

@@ -26,14 +26,14 @@ async function main(): Promise<void> {
 
   const socket = await connectSocket(supervisorPath);
   await call(socket, offerStart, { ticket });
-  say(STARTER_SAYS.offered);
+  say(STARTER_SAYS.offered, found?.key ?? '');
   const starting = route(start, async ({ job, logoutKills }, caller) => {
     const { wrapper, warnings } = await planForLogout(logoutKills);
     return {
       warnings: [
         ...(stale
           ? [
-              `this session needs a new login to get what has changed: ${stale.what}; run hawser disconnect for this host, which leaves sessions running, and start it again`,
+              `this session needs a new login to get what has changed: ${stale.what}; run hawser disconnect for this host, which leaves sessions running, end any ControlMaster, and start it again`,
             ]
           : []),
         ...(await startJob(job, login, new Places(dir), caller, wrapper)),

@@ -36,7 +36,7 @@ export const start = operation(
 /** To a relay, where the server allows no second channel: runs the starter, and carries what it prints. */
 export const runStarter = operation('run-starter', v.object({ words: v.array(v.string()) }), Empty);
 
-/** A starter prints one line that begins with its ticket: `offered`, or `stale` and a name for what has changed. */
+/** A starter prints one line that begins with its ticket: `offered` or `stale`, and a name for any change. */
 export const STARTER_SAYS = { offered: 'offered', stale: 'stale' } as const;
 
 /** What a tunnel tells a starter, in words that no login shell changes. */

@@ -94,8 +94,21 @@ describe.each(['ssh2', 'openssh'])('with %s', (transport) => {
     expect(await besideSsh(lab)).toMatch(/open files .* 900\n[\s\S]*SITE=new/);
     rewrite('group', 'root:x:0:\ntty:x:5:\npat:x:4321:\ndocker:x:999:\n');
     expect(await output(lab, 'removed', 'id -G')).toBe('4321\n');
+    rewrite('group', 'root:x:0:\ntty:x:5:\npat:x:4321:\ndocker:x:999:pat\n');
+    expect(await output(lab, 'again', 'id -G')).toBe('4321 999\n');
     expect((await earlier.run('ulimit -n')).output).toBe('700\n');
   });
+});
+
+rootTest("on the user's own ControlMaster, a session says which group it lacks", async () => {
+  const lab = await openLab();
+  const rewrite = await withOrdinaryUser(lab);
+  lab.configureSsh(`User pat\nControlPath ${lab.dir}/master`);
+  lab.laptop.spawn(['ssh', '-F', lab.sshConfig, '-MN', 'devbox']);
+  await until(() => fs.existsSync(`${lab.dir}/master`));
+  rewrite('group', 'root:x:0:\npat:x:4321:\ndocker:x:999:pat\n');
+  expect((await lab.laptop.run('new', '-d', 'devbox:s')).stderr).toMatch(/new login .*\(docker\).*ControlMaster/);
+  expect(lab.sshd.logins).toBe(1);
 });
 
 rootTest('where a new login needs a person, the session says what it lacks and how to get it', async () => {
