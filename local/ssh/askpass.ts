@@ -61,6 +61,7 @@ export class Askpass {
     withdrawn.throwIfAborted();
     if (hint === 'none') {
       attempt.show(text);
+      attempt.mayBeAttended();
       // ssh ends this program once the key has been touched.
       return attempt.waitForPerson('a touch of the key', once(withdrawn, 'abort')).then(() => '');
     }

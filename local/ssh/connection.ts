@@ -39,6 +39,8 @@ export interface Attempt {
   /** The far side has answered, and its next answer usually comes within `ms`. */
   expect(what: string, ms?: number): void;
   waitForPerson<T>(what: string, work: Promise<T>): Promise<T>;
+  /** The login takes a way on which a person may be called on without our seeing it, as by a push to a phone. */
+  mayBeAttended(): void;
   /** A line from a server or a command. It may ask something of the user, so no timer runs until the next answer. */
   show(line: string): void;
   ask(question: Question, asking?: Asking): Promise<string>;

@@ -45,7 +45,7 @@ class OneKey extends BaseAgent<Buffer> {
   }
 }
 
-async function hasTicket(): Promise<boolean> {
+export async function hasTicket(): Promise<boolean> {
   if (which('klist')) return (await run('klist', ['-s'])).ok;
   return process.env.KRB5CCNAME !== undefined || existsSync(`/tmp/krb5cc_${process.getuid?.()}`);
 }
@@ -96,6 +96,7 @@ export class Login {
       if (!this.mayTry(method)) continue;
       if (method === 'password') return { type: 'password', username, password: await this.askPassword() };
       this.keyboardAsked = false;
+      this.attempt.mayBeAttended();
       return {
         type: 'keyboard-interactive',
         username,

@@ -202,6 +202,7 @@ export class OpensshConnection implements Connection {
     const onVerbose = (line: string): void => {
       const [, host, port, user] = /^debug1: Authenticating to (.*):(\d+) as '(.*)'$/.exec(line) ?? [];
       if (host) account = `${user}@${host} port ${port}`;
+      if (line.includes('Next authentication method: keyboard-interactive')) attempt.mayBeAttended();
       if (line.startsWith('debug1: Connection established')) attempt.connected();
       if (line.includes('channel_connect_stdio_fwd'))
         attempt.connecting(config.host, { limitMs: config.connectTimeoutMs });

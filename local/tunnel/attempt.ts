@@ -10,6 +10,8 @@ const PERSON_MS = 1500;
 const EXPLAIN_MS = 8000;
 /** Text with no link may be mere chatter, after which the network died. A reconnect waits this long on it. */
 const READING_MS = 10 * 60_000;
+/** An agent that takes this long may have had a key touched, or a dialog confirmed. */
+const TOUCH_MS = 400;
 const MAX_SHOWN_LINES = 200;
 
 export interface Surround {
@@ -60,6 +62,10 @@ export class RunningAttempt implements Attempt {
   /** A command of the user's is running, so no other attempt may begin beside this one. */
   exclusive = false;
   neededPerson = false;
+  /** The slowest of the login's own steps, any of which a server may hold up until a push is approved. */
+  slowestLoginMs = 0;
+  /** Less sure than `neededPerson`: there was a chance for a prompt, a touch or an approval. */
+  attended = false;
 
   constructor(private readonly surround: Surround) {
     this.agent = surround.agent;
@@ -122,6 +128,8 @@ export class RunningAttempt implements Attempt {
     this.reachedAfterMs ??= now() - this.dialledAt;
     if (!this.reading && this.wait.usualMs === undefined)
       this.slowestMs = Math.max(this.slowestMs, now() - this.heardAt);
+    if (this.wait.on === 'answer' && this.wait.usualMs === undefined)
+      this.slowestLoginMs = Math.max(this.slowestLoginMs, now() - this.heardAt);
     this.surround.onProgress();
     // A link may be meant for a later step of the login.
     if (!this.held.some(hasLink)) this.held = [];
@@ -134,7 +142,15 @@ export class RunningAttempt implements Attempt {
       this.neededPerson = true;
       this.explain(what);
     });
-    return this.withoutTimers(work).finally(cancel);
+    const since = now();
+    return this.withoutTimers(work).finally(() => {
+      cancel();
+      this.attended ||= now() - since > TOUCH_MS;
+    });
+  }
+
+  mayBeAttended(): void {
+    this.attended = true;
   }
 
   show(line: string): void {
@@ -148,6 +164,7 @@ export class RunningAttempt implements Attempt {
       this.cancelHolding = undefined;
       if (!this.reading && this.held.length === 0) return;
       this.neededPerson ||= this.linkShown;
+      this.attended = true;
       this.release();
       this.surround.onPerson();
     });
@@ -159,6 +176,7 @@ export class RunningAttempt implements Attempt {
     const key = secretKey(question, rememberFor);
     this.reachedAfterMs ??= now() - this.dialledAt;
     this.surround.onProgress();
+    this.attended ||= rememberFor !== 'laptop' && !/fingerprint/.test(question.text);
     // To be asked the same thing twice means that the first answer was wrong.
     if (this.answered.has(key)) secrets.delete(key);
     this.answered.add(key);

@@ -28,20 +28,42 @@ export class Surroundings {
 
 export type Health = 'fine' | 'quiet' | 'suspect' | 'dead';
 
+/** So many false alarms in this time mean that the link loses packets, and that answers need longer. */
+const FALSE_ALARMS = 2;
+const FALSE_ALARM_MS = 300_000;
+
+/** Remembers how long connections that were suspected took to answer after all. It outlives any one of them. */
+export class Stalls {
+  private stalls: { at: number; ms: number }[] = [];
+
+  add(at: number, ms: number): void {
+    this.stalls = [...this.stalls.slice(-7), { at, ms }];
+  }
+
+  /** How long to wait before dialling beside a silent connection, if that is to be no needless login. */
+  graceMs(now: number): number {
+    const recent = this.stalls.filter(({ at }) => now - at < FALSE_ALARM_MS);
+    return recent.length < FALSE_ALARMS ? 0 : 3 * Math.max(...recent.map(({ ms }) => ms));
+  }
+}
+
 /** Judges one connection by when it was last heard. The caller supplies the clock. */
 export class Liveness {
   private heardAt: number;
   private suspectAt: number | undefined;
+  private probedAt = 0;
   private woken = false;
 
   constructor(
     private readonly heartbeat: Heartbeat,
     now: number,
+    private readonly stalls = new Stalls(),
   ) {
     this.heardAt = now;
   }
 
   heard(now: number): void {
+    if (now >= (this.suspectAt ?? Number.POSITIVE_INFINITY) && !this.woken) this.stalls.add(now, now - this.probedAt);
     this.heardAt = now;
     this.suspectAt = undefined;
     this.woken = false;
@@ -49,7 +71,9 @@ export class Liveness {
 
   /** A ping has gone out, and the connection is suspect unless something comes within `graceMs`. */
   probed(now: number, graceMs: number): void {
-    this.suspectAt = Math.min(this.suspectAt ?? Number.POSITIVE_INFINITY, now + graceMs);
+    const stallMs = this.woken ? 0 : Math.min(this.stalls.graceMs(now), this.heartbeat.timeoutMs / 2);
+    if (this.suspectAt === undefined) this.probedAt = now;
+    this.suspectAt = Math.min(this.suspectAt ?? Number.POSITIVE_INFINITY, now + Math.max(graceMs, stallMs));
   }
 
   /** Time asleep is no evidence against a connection. */

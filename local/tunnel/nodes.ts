@@ -32,7 +32,7 @@ export function afterMiss(misses: number, insists: boolean, neededPerson: boolea
   return insists || !neededPerson ? 'again' : 'stay';
 }
 
-function routeKey(route: readonly SshConfig[]): string {
+export function routeKey(route: readonly SshConfig[]): string {
   return shortName(route.map((hop) => `${hop.host} ${hop.port} ${hop.get('proxycommand')}`).join('\n'));
 }
 

@@ -175,7 +175,7 @@ export class ResumableStream extends Duplex {
   /** A wire has brought the bytes before `end`, whether or not another was quicker. */
   protected arrived(_end: number): void {}
 
-  /** Bytes were confirmed so long after they left. */
+  /** Small writes were confirmed so long after they left. */
   protected confirmed(_ms: number): void {}
 
   private learn(abilities: number): void {
@@ -261,7 +261,7 @@ export class ResumableStream extends Duplex {
 
   private takeAck(wire: Wire, payload: Buffer): void {
     const { outbox, heardAt } = this;
-    const { oldestSentAt } = outbox;
+    const { oldestSentAt, unackedBytes } = outbox;
     const heldMs = numberAt(payload, 2);
     const { load, sentAt } = outbox.confirm(numberAt(payload, 0), numberAt(payload, 1));
     const askedAt = sentAt === undefined ? this.pingAt : sentAt + heldMs;
@@ -273,7 +273,8 @@ export class ResumableStream extends Duplex {
         load,
         askedAt !== undefined && askedAt < heardAt ? heardAt - askedAt : undefined,
       );
-      if (sentAt !== undefined) this.confirmed(heardAt - (oldestSentAt ?? sentAt) - heldMs);
+      if (sentAt !== undefined && unackedBytes <= REPEATED_BYTES)
+        this.confirmed(heardAt - (oldestSentAt ?? sentAt) - heldMs);
     }
     wire.greeted = true;
     this.transmit();

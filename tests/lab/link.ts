@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { seededRandom } from './until';
 
 const PACKET_BYTES = 4096;
+const MIN_TIMEOUT_MS = 200;
 
 /** One direction of a link: a queue in front of a rate limit, then a delay. All connections share it. */
 export class Lane {
@@ -38,7 +40,7 @@ export class Lane {
   }
 }
 
-/** A TCP relay on loopback that can be slow, reset its connections, refuse new ones, or go silent. */
+/** A TCP relay on loopback that can be slow, lose packets, reset its connections, refuse new ones, or go silent. */
 export class Link {
   shape = {};
   up = new Lane(this.shape);
@@ -46,6 +48,7 @@ export class Link {
   pairs = new Set();
   state = 'open';
   connections = 0;
+  random = seededRandom(20_240_229);
   port;
 
   constructor(public targetPort) {
@@ -58,7 +61,7 @@ export class Link {
     return this;
   }
 
-  /** `{ roundTripMs, bitsPerSecond, queueBytes }`; an empty shape is a plain relay. */
+  /** `{ roundTripMs, bitsPerSecond, queueBytes, loss }`; an empty shape is a plain relay. */
   reshape(shape) {
     for (const key of Object.keys(this.shape)) delete this.shape[key];
     Object.assign(this.shape, shape);
@@ -112,8 +115,26 @@ export class Link {
     else handshake();
   }
 
+  /** Loss as TCP shows it: a lost packet holds up all behind it, for a time-out that doubles if it is lost again. */
+  retransmitting() {
+    let behind;
+    return (step) => {
+      if (behind) return behind.push(step);
+      let ms = 0;
+      while (this.random() < (this.shape.loss ?? 0)) ms = 2 * ms + MIN_TIMEOUT_MS + (this.shape.roundTripMs ?? 0);
+      if (ms === 0) return step();
+      behind = [step];
+      setTimeout(() => {
+        const steps = behind;
+        behind = undefined;
+        for (const next of steps) next();
+      }, ms);
+    };
+  }
+
   carry(pair, from, to, lane) {
-    const pass = (size, step) => lane.send(size, () => (pair.silent ? pair.held.push(step) : step()));
+    const inOrder = this.retransmitting();
+    const pass = (size, step) => lane.send(size, () => inOrder(() => (pair.silent ? pair.held.push(step) : step())));
     const resume = () => {
       if (from.destroyed) return;
       if (lane.full || to.writableNeedDrain || pair.silent) setTimeout(resume, pair.silent ? 50 : 1).unref();
