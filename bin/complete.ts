@@ -7,10 +7,13 @@ const FILES = ':files';
 
 async function valuesOf(placeholder: string, typed: string): Promise<string[]> {
   if (/^(FILE|DIR|PATH)\b/.test(placeholder)) return [FILES];
-  if (!/^(TARGET|HOST|DEST)\b/.test(placeholder)) return [];
-  const { knownHosts, knownTargets } = await import('../local/commands/known-names');
-  if (placeholder.startsWith('TARGET')) return knownTargets(typed);
-  return (await knownHosts()).map((host) => (placeholder.includes(':') ? `${host}:` : host));
+  if (!/^(TARGET|HOST|DEST|PLACE)\b/.test(placeholder)) return [];
+  const words = await import('../local/commands/words');
+  if (placeholder.startsWith('TARGET')) return words.targets(typed);
+  if (!/^(PLACE|HOST:(DIR|PATH))/.test(placeholder)) return words.hosts();
+  const orFiles = placeholder.startsWith('PLACE');
+  const places = await words.places(typed, orFiles);
+  return places.length === 0 && orFiles && !/^[^/]+:/.test(typed) ? [FILES] : places;
 }
 
 async function candidates(program: Command, before: readonly string[], typed: string): Promise<readonly string[]> {

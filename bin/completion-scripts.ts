@@ -1,21 +1,27 @@
 // Each script only passes the words to `hawser complete`, so none needs changing when a command does.
-import type { SHELLS } from './system-commands';
+import type { SHELLS } from './values';
 
 const SCRIPTS: Record<(typeof SHELLS)[number], string> = {
   bash: `_hawser() {
   # bash splits words at colons, so the line is split again here.
   local line=\${COMP_LINE:0:COMP_POINT} words candidate
-  read -ra words <<<"$line"
-  [[ $line != *' ' ]] || words+=('')
+  read -a words <<<"$line"
+  [[ $line != *' ' || $line == *'\\ ' ]] || words+=('')
   local typed=\${words[\${#words[@]}-1]}
-  local kept=\${typed%"\${2-\${COMP_WORDS[COMP_CWORD]#:}}"}
+  local last
+  IFS= read last <<<"\${2-\${COMP_WORDS[COMP_CWORD]#:}}"
+  local kept=\${typed%"$last"}
   COMPREPLY=()
   while IFS= read -r candidate; do
     case $candidate in
       :files) compopt -o default 2>/dev/null; return 0 ;;
-      *:) compopt -o nospace 2>/dev/null ;;
+      *: | */) compopt -o nospace 2>/dev/null ;;
     esac
-    COMPREPLY+=("\${candidate#"$kept"}")
+    # A name from a host must stay one word, and run nothing.
+    candidate=\${candidate#"$kept"}
+    [[ -z $candidate ]] || printf -v candidate %q "$candidate"
+    [[ $candidate != '\\~'* || $kept != *: ]] || candidate=\${candidate#?}
+    COMPREPLY+=("$candidate")
   done < <(hawser complete -- "\${words[@]:1}" 2>/dev/null)
 }
 complete -F _hawser hawser
@@ -23,12 +29,12 @@ complete -F _hawser hawser
   zsh: `#compdef hawser
 _hawser() {
   local -a found
-  found=(\${(f)"$(hawser complete -- "\${(@)words[2,CURRENT]}" 2>/dev/null)"})
+  found=(\${(f)"$(hawser complete -- "\${(@Q)words[2,CURRENT]}" 2>/dev/null)"})
   if [[ $found[1] == :files ]]; then
     _files
   else
-    compadd -S '' -- \${(M)found:#*:}
-    compadd -- \${found:#*:}
+    compadd -S '' -- \${(M)found:#*[:/]}
+    compadd -- \${found:#*[:/]}
   fi
 }
 if [[ $funcstack[1] == _hawser ]]; then
@@ -40,7 +46,7 @@ fi
 `,
   fish: `function __hawser_complete
     set -l typed (commandline -ct)
-    set -l found (hawser complete -- (commandline -opc)[2..-1] "$typed" 2>/dev/null)
+    set -l found (hawser complete -- (commandline -opc)[2..-1] (string unescape -- "$typed"; or echo) 2>/dev/null)
     if test "$found[1]" = :files
         __fish_complete_path "$typed"
     else

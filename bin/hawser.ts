@@ -15,7 +15,7 @@ async function main(): Promise<void> {
   for (const stream of [process.stdout, process.stderr]) stream.on('error', ignore);
   try {
     const program = buildProgram(process.argv[2]);
-    await program.parseAsync(normalise(program, process.argv.slice(2)), { from: 'user' });
+    await program.parseAsync(await normalise(program, process.argv.slice(2)), { from: 'user' });
   } catch (error) {
     process.exitCode = report(error);
   }

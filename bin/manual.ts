@@ -2,7 +2,7 @@ import type { Command, Option } from 'commander';
 import { CONNECT_KEYS, SESSION_KEYS, spelling } from '../src/config/keys';
 import { printLines } from '../src/text/table';
 import { examplesOf } from './define';
-import { OVERVIEW } from './program';
+import { OVERVIEW } from './overview';
 
 function roff(text: string): string {
   return text

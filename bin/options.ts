@@ -1,4 +1,5 @@
 // Options that several commands share.
+import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
 import { CLASSIFIERS, MAX_COLS, MAX_ROWS, RING_BYTES, TRANSPORTS } from '../src/config/limits';
 import { detachKeyOf } from '../src/text/keys';
@@ -11,6 +12,10 @@ export function sshOptions(command: Command): Command {
     .optionsGroup('SSH options:')
     .option('-o, --ssh-option <K=V>', 'an option as for ssh -o (repeatable)', several)
     .option('-F, --ssh-config <FILE>', 'the ssh_config to read (also HAWSER_SSH_CONFIG)')
+    .option('-p, --ssh-port <PORT>', 'the port to log in at, as for ssh', whole(1, 65_535))
+    .option('-l, --login-name <USER>', 'the user to log in as')
+    .option('-i, --identity-file <FILE>', 'a key to log in with (repeatable)', several)
+    .option('-J, --jump <HOST>', 'jump hosts, separated by commas')
     .addOption(new Option('--transport <KIND>', 'which SSH client to use').choices(TRANSPORTS))
     .option('--socks-proxy <URL>', 'reach the host through a SOCKS proxy');
 }
@@ -73,12 +78,27 @@ export function flagsOf<Flags>(command: Command): Flags {
   const all = command.optsWithGlobals();
   if (command.getOptionValueSource('oauthRedirect') === 'default') all.oauthRedirect = undefined;
   for (const [name, key] of Object.entries(NEGATED)) if (all[name] === false) all[key] = true;
-  return Object.assign(Object.create(null), all, { sshOptions: all.sshOption });
+  const sshOptions = [
+    // The tunnel may outlive this directory, and ssh expands % in a path.
+    ...(all.identityFile ?? []).map(
+      (file: string) =>
+        `IdentityFile="${(file.startsWith('~') ? file : resolve(file)).replace(/["\\]/g, '\\$&').replaceAll('%', '%%')}"`,
+    ),
+    ...(all.jump === undefined ? [] : [`ProxyJump=${all.jump}`]),
+    ...(all.inet ? ['AddressFamily=inet'] : all.inet6 ? ['AddressFamily=inet6'] : []),
+    ...(all.sshOption ?? []),
+  ];
+  return Object.assign(Object.create(null), all, { sshOptions: sshOptions.length > 0 ? sshOptions : undefined });
 }
 
 /** The option that `word` names, if the next word is its value. */
 export function optionAwaitingValue(options: readonly Option[], word: string | undefined): Option | undefined {
+  if (word === undefined) return undefined;
+  // In -nl, the last letter is the one that may take a value, unless an earlier one has taken the rest.
+  const takesValue = (letter: string): boolean =>
+    options.some(({ required, short }) => required && short === `-${letter}`);
+  const lastLetter = /^-\w+$/.test(word) && ![...word.slice(1, -1)].some(takesValue) ? `-${word.at(-1)}` : undefined;
   return options.find(
-    ({ required, short, long }) => required && word !== undefined && (word === short || word === long),
+    ({ required, short, long }) => required && (word === long || (short !== undefined && lastLetter === short)),
   );
 }

@@ -1,23 +1,18 @@
-import { Command } from 'commander';
+import { Command, type Option } from 'commander';
 import { version } from '../package.json';
 import { printable } from '../src/text/printable';
 import { type Definition, define } from './define';
 import { optionAwaitingValue } from './options';
+import { OVERVIEW } from './overview';
 import { SESSION_COMMANDS } from './session-commands';
 import { SYSTEM_COMMANDS } from './system-commands';
 import { TOOL_COMMANDS } from './tool-commands';
 
-export const OVERVIEW = `A TARGET is HOST[:NAME]. HOST is local, a name given with connect -n, or
-anything that ssh takes. The NAME - is the session last attached.
-hawser HOST:NAME attaches, creating the session if it is missing.
-
-Escapes, after Enter: ~. detach, ~R reconnect, ~# status, ~^Z suspend,
-~Y allow a request, ~? help, ~~ a tilde.`;
-
 const EXAMPLES = `Examples:
   hawser devbox:work
   hawser new -d devbox:build -- make && hawser wait devbox:build
-  hawser send -r photos --to devbox:inbox`;
+  hawser run devbox make test
+  hawser cp -r photos devbox:inbox`;
 
 const GROUPS = {
   'Sessions:': SESSION_COMMANDS,
@@ -30,7 +25,7 @@ function reworded(error: string): string {
     .trim()
     .replace(/^error: /, '')
     .replaceAll('\n', ' ');
-  return line.replace(/^unknown command '(.+)'$/, '$&; if that is a host, write $1:NAME, or hawser attach $1');
+  return line.replace(/^unknown command '(.+)'$/, '$&; if that is a host, write $1:NAME');
 }
 
 /** These list the other commands. */
@@ -42,7 +37,7 @@ export function buildProgram(first: string | undefined): Command {
   const named = SURVEYING.includes(first ?? '') ? undefined : Object.values(GROUPS).flat().find(isNamed);
   const program = new Command('hawser')
     .description('Persistent remote shells over SSH')
-    .usage('HOST:NAME | COMMAND [options]')
+    .usage('HOST[:NAME] | COMMAND [options]')
     .option('-v, --verbose', 'say what is being done')
     .option('--config <FILE>', 'the config file to read')
     .option('--ctl-socket <PATH>', "use this socket for the local supervisor, or for the host's tunnel")
@@ -65,11 +60,36 @@ export function buildProgram(first: string | undefined): Command {
   return program.helpCommand('help [COMMAND]', 'Print the help of a command');
 }
 
-/** Puts the command first, where options came before it, and spells out the one that `hawser HOST:NAME` stands for. */
-export function normalise(program: Command, args: readonly string[]): string[] {
-  const options = [program, ...program.commands.slice(0, 1)].flatMap((command) => command.options);
-  const at = args.findIndex((word, index) => !word.startsWith('-') && !optionAwaitingValue(options, args[index - 1]));
+function firstOperand(options: readonly Option[], args: readonly string[], from = 0): number {
+  return args.findIndex(
+    (word, index) => index >= from && !word.startsWith('-') && !optionAwaitingValue(options, args[index - 1]),
+  );
+}
+
+/** As with ssh, options may stand before and after the host, and end at the first word of the command. */
+function endOptionsOfRun(program: Command, args: readonly string[]): string[] {
+  const options = [program, ...program.commands.filter((one) => one.name() === 'run')].flatMap((one) => one.options);
+  const command = firstOperand(options, args, firstOperand(options, args, 1) + 1);
+  return command < 1 || args.slice(0, command).includes('--') ? [...args] : args.toSpliced(command, 0, '--');
+}
+
+async function isHost(word: string, args: readonly string[]): Promise<boolean> {
+  if (/[:@.]/.test(word)) return true;
+  const given = (...names: string[]): string | undefined => args.find((_, at) => names.includes(args[at - 1] ?? ''));
+  const flags = { config: given('--config'), sshConfig: given('-F', '--ssh-config') };
+  return (await import('../local/commands/words')).isKnownHost(word, flags);
+}
+
+/** Puts the command first, where options came before it, and spells out the one that `hawser HOST` stands for. */
+export async function normalise(program: Command, args: readonly string[]): Promise<string[]> {
+  const at = firstOperand(
+    [program, ...program.commands.slice(0, 1)].flatMap((command) => command.options),
+    args,
+  );
   const word = args[at];
   if (word === undefined || args.slice(0, at).includes('--')) return [...args];
-  return word.includes(':') ? ['enter', ...args] : [word, ...args.toSpliced(at, 1)];
+  const isCommand = word === 'help' || program.commands.some((one) => [one.name(), ...one.aliases()].includes(word));
+  if (!isCommand && (await isHost(word, args))) return ['enter', ...args];
+  const ordered = [word, ...args.toSpliced(at, 1)];
+  return word === 'run' ? endOptionsOfRun(program, ordered) : ordered;
 }

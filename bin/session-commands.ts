@@ -39,11 +39,24 @@ export const SESSION_COMMANDS: Definition[] = [
     run: async (c) => (await import('../local/commands/attach')).attach(c.required(0), c.flags()),
   },
   {
+    usage: 'detach [TARGET]',
+    about: "Detach a session's clients; inside a session, its own",
+    options: [sshOptions],
+    examples: ['hawser detach devbox:work'],
+    run: async (c) => (await import('../local/commands/detach')).detach(c.optional(0), c.flags()),
+  },
+  {
     usage: 'tail <TARGET>',
     aliases: ['t'],
     about: "Follow a session's output; needs no terminal",
-    options: [sshOptions],
-    examples: ['hawser tail devbox:build | grep -i error'],
+    options: [
+      (command) =>
+        command
+          .option('-n, --lines <N>', 'begin with only the last N lines', whole(0, 2 ** 31))
+          .option('-f, --follow', 'accepted; tail always follows'),
+      sshOptions,
+    ],
+    examples: ['hawser tail devbox:build | grep -i error', 'hawser tail -n 20 devbox:build'],
     run: async (c) => (await import('../local/commands/tail')).tail(c.required(0), c.flags()),
   },
   {
@@ -75,7 +88,9 @@ export const SESSION_COMMANDS: Definition[] = [
       (command) =>
         command
           .option('--enter', 'press Enter at the end')
-          .option('--key <KEY>', 'press a key after the text, such as C-c or Up (repeatable)', several),
+          .option('--key <KEY>', 'press a key after the text, such as C-c or Up (repeatable)', several)
+          .option('--match <REGEX>', 'then wait until text that is drawn afterwards matches')
+          .option('--timeout <S>', 'with --match, give up with exit code 124', duration),
       sshOptions,
     ],
     examples: ["hawser input devbox:work 'make test' --enter", 'hawser input devbox:work --key C-c'],

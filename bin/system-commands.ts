@@ -1,9 +1,7 @@
 import { Argument } from 'commander';
 import type { Definition } from './define';
 import { jsonOption, sshOptions } from './options';
-import { duration } from './values';
-
-export const SHELLS = ['bash', 'zsh', 'fish', 'elvish', 'powershell'] as const;
+import { duration, SHELLS } from './values';
 
 export const SYSTEM_COMMANDS: Definition[] = [
   {

@@ -1,9 +1,11 @@
 // Commands that have one end on the laptop and one inside a session. Where they run decides which end they are.
-import { Option } from 'commander';
+import { type Command, Option } from 'commander';
+import type { ForwardFlags } from '../local/commands/forward';
 import type { TransferFlags } from '../local/commands/transfer';
+import { HawserError } from '../src/errors';
 import type { Definition, Invocation } from './define';
 import { attachOptions, newOptions, sshOptions } from './options';
-import { duration, once, several, whole } from './values';
+import { duration, once, several, variable, whole } from './values';
 
 const insideSession = Boolean(process.env.HAWSER_SOCK);
 
@@ -17,16 +19,63 @@ async function transfer(role: 'send' | 'receive', call: Invocation): Promise<num
 }
 
 async function forward(side: 'local' | 'remote', call: Invocation): Promise<number> {
-  const [target, spec] =
-    call.optional(1) === undefined ? [undefined, call.required(0)] : [call.required(0), call.required(1)];
-  if (insideSession && target === undefined) return (await import('../remote/inside/forward')).forward(side, spec);
-  return (await import('../local/commands/forward')).forward(side, target, spec, call.flags());
+  const words = call.rest(0);
+  // A SPEC begins with a port or a path, or has one as its second of several parts. A TARGET has at most two.
+  const isSpec =
+    /^(\d+(:|$)|[^:]*\/(?!\/)|(\[.*\]|[^:]*):\d+:.)/.test(words[0] ?? '') && !words[0]?.startsWith('ssh://');
+  const [target, specs] = words.length === 1 || isSpec ? [undefined, words] : [words[0], words.slice(1)];
+  const flags = call.flags<ForwardFlags>();
+  if (!insideSession || target !== undefined)
+    return (await import('../local/commands/forward')).forward(side, target, specs, flags);
+  if (flags.detach || flags.cancel)
+    throw new HawserError(
+      '-d and --cancel are for the laptop; in a session, put the command in the background with &',
+      'usage',
+    );
+  return (await import('../remote/inside/forward')).forward(side, specs);
+}
+
+function forwardOptions(command: Command): Command {
+  return command
+    .usage('[options] [TARGET] SPEC...')
+    .option('-d, --detach', 'leave them with the tunnel until --cancel or disconnect')
+    .option('--cancel', 'stop forwards that were started with -d')
+    .addHelpText('after', `\n${SPEC}.`);
+}
+
+function runOptions(command: Command): Command {
+  const quiet = (flags: string): Option => new Option(flags).hideHelp();
+  return command
+    .option('--cwd <DIR>', 'start here instead of in the home directory')
+    .option('-e, --env <K=V>', 'set a variable (repeatable)', variable)
+    .option('-n, --null-input', 'give the command no input')
+    .option('-W, --stdio-forward <HOST:PORT>', 'join stdin and stdout to a connection from the host')
+    .option('-A, --forward-agent', 'let the command use your SSH agent (the default)')
+    .option('-a, --no-forward-agent', 'refuse it')
+    .addOption(quiet('-G, --print-config'))
+    .addOption(quiet('-4, --inet'))
+    .addOption(quiet('-6, --inet6'))
+    .addOption(quiet('-T'))
+    .addOption(quiet('-q'))
+    .addOption(quiet('-x'))
+    .addOption(quiet('-C'));
 }
 
 const SPEC = 'SPEC is PORT, LISTEN:TARGET or LISTEN:HOST:PORT, with a socket path for any port';
 const TIMEOUT = 'give up after so long without the partner or the network';
 
 export const TOOL_COMMANDS: Definition[] = [
+  {
+    usage: 'run <HOST> [WORD...]',
+    about: 'Run a command as ssh does, with pipes, through outages',
+    options: [runOptions, sshOptions],
+    examples: [
+      'hawser run devbox make test',
+      "tar c src | hawser run devbox 'tar x'",
+      "rsync -a -e 'hawser run' src devbox:",
+    ],
+    run: async (c) => (await import('../local/commands/run')).run(c.required(0), c.rest(1), c.flags()),
+  },
   {
     usage: 'cp <PLACE...>',
     about: 'Copy files as scp does; a side on a host is HOST:PATH',
@@ -89,18 +138,22 @@ export const TOOL_COMMANDS: Definition[] = [
     run: (c) => transfer('receive', c),
   },
   {
-    usage: 'lf <TARGET|SPEC> [SPEC]',
+    usage: 'lf <TARGET|SPEC> [SPEC...]',
     aliases: ['local-forward'],
     about: 'The laptop listens and reaches the host, like ssh -L',
-    options: [(command) => command.usage('[options] [TARGET] SPEC').addHelpText('after', `\n${SPEC}.`), sshOptions],
-    examples: ['hawser lf devbox 3000', 'hawser lf devbox 5433:db:5432', 'hawser lf 8080:3000      # inside a session'],
+    options: [forwardOptions, sshOptions],
+    examples: [
+      'hawser lf devbox 3000 5433:db:5432',
+      'hawser lf -d devbox 3000',
+      'hawser lf 8080:3000      # inside a session',
+    ],
     run: (c) => forward('local', c),
   },
   {
-    usage: 'rf <TARGET|SPEC> [SPEC]',
+    usage: 'rf <TARGET|SPEC> [SPEC...]',
     aliases: ['remote-forward'],
     about: 'The host listens and reaches the laptop, like ssh -R',
-    options: [(command) => command.usage('[options] [TARGET] SPEC').addHelpText('after', `\n${SPEC}.`), sshOptions],
+    options: [forwardOptions, sshOptions],
     examples: ['hawser rf devbox 11434', 'hawser rf devbox /tmp/docker.sock:/var/run/docker.sock'],
     run: (c) => forward('remote', c),
   },

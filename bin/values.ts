@@ -3,6 +3,8 @@ import { InvalidArgumentError } from 'commander';
 import { causeOf } from '../src/errors';
 import { parseBytes, parseDuration } from '../src/text/units';
 
+export const SHELLS = ['bash', 'zsh', 'fish', 'elvish', 'powershell'] as const;
+
 function invalid(expected: string): never {
   throw new InvalidArgumentError(`It must be ${expected}.`);
 }

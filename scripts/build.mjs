@@ -76,7 +76,7 @@ const separateCommands = {
 const processes = await build({ ...common, entryPoints: PROCESSES, plugins: [separateLibraries, separateCommands] });
 const results = await Promise.all([
   processes,
-  build({ ...common, entryPoints: commands, plugins: [separateLibraries] }),
+  build({ ...common, entryPoints: { ...commands, api: 'local/api/index.ts' }, plugins: [separateLibraries] }),
   build({
     ...common,
     entryPoints: Object.entries(LIBRARIES).map(([name, out]) => ({
@@ -94,6 +94,12 @@ for (const platform of PLATFORMS) {
     recursive: true,
   });
 }
+
+fs.writeFileSync(
+  join(draft, 'api.mjs'),
+  "import api from './api.cjs';\nexport const { connect, HawserError } = api;\n",
+);
+for (const name of ['api.d.cts', 'api.d.mts']) fs.copyFileSync(join(root, 'local/api/hawser.d.ts'), join(draft, name));
 
 const inputs = results.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 const packages = new Set([
@@ -115,7 +121,8 @@ const files = fs
 const hash = createHash('sha256').update(version);
 for (const file of files) hash.update(file).update(fs.readFileSync(join(draft, file)));
 const id = hash.digest('hex').slice(0, 16);
-fs.writeFileSync(join(draft, 'manifest.json'), JSON.stringify({ version, id, builtAt: Date.now(), files }));
+const forHosts = files.filter((file) => !file.startsWith('api.'));
+fs.writeFileSync(join(draft, 'manifest.json'), JSON.stringify({ version, id, builtAt: Date.now(), files: forHosts }));
 fs.writeFileSync(join(draft, 'hawser.1'), execFileSync(process.execPath, [command, 'manual']));
 
 // An unchanged build is left alone, and a changed one is swapped in whole, because processes may be running from it.

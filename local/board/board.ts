@@ -1,6 +1,5 @@
 import { deferred, sleep } from '../../src/clock';
 import { Interrupt } from '../../src/daemon/interrupt';
-import type { Host } from '../../src/host/host';
 import { keysIn } from '../../src/screen/input';
 import { CSI } from '../../src/screen/sequences';
 import { printable } from '../../src/text/printable';
@@ -9,7 +8,9 @@ import { fit, pad } from '../../src/text/width';
 import type { SessionStatus } from '../../src/wire/session';
 import { enterRawMode, leaveRawMode, put, terminalSize } from '../client/terminal';
 import { captureText } from '../core/capture';
-import { type Entry, type Survey, sessionTable, survey } from './listing';
+import type { Host } from '../core/host';
+import { type Entry, type Survey, survey } from '../core/listing';
+import { sessionTable } from './listing';
 
 const UP_KEYS = ['k', '\x10', '\x1b[A', '\x1bOA'];
 const DOWN_KEYS = ['j', '\x0e', '\x1b[B', '\x1bOB'];

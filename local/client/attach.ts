@@ -1,7 +1,7 @@
-import type { Host } from '../../src/host/host';
 import { say } from '../../src/text/printable';
 import { quote } from '../../src/text/quote';
 import { plural } from '../../src/text/units';
+import type { Host } from '../core/host';
 import type { Laptop } from '../core/laptop';
 import { enterById } from '../core/sessions';
 import { spell } from '../core/target';
@@ -23,7 +23,7 @@ export async function attachTerminal(laptop: Laptop, host: Host, session: Attach
     if ('unsentKeys' in parting && parting.unsentKeys > 0) say(`${plural(parting.unsentKeys, 'held key')} not sent`);
     if (parting.kind !== 'suspended') {
       say(
-        `${parting.kind === 'displaced' ? 'another client took over' : 'detached from'} ${target}; to return: ${commandToReturn(target, session)}`,
+        `${parting.kind === 'displaced' && !parting.detached ? 'another client took over' : 'detached from'} ${target}; to return: ${commandToReturn(target, session)}`,
       );
       return 0;
     }

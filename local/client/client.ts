@@ -2,7 +2,7 @@ import { setFlagsFromString } from 'node:v8';
 import { deferred, now } from '../../src/clock';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { EAGER_TIERING } from '../../src/daemon/tiering';
-import type { Host } from '../../src/host/host';
+import { presenterOf } from '../../src/host/presenter';
 import { randomId } from '../../src/state/ids';
 import { type DialedStream, GRACE_MS } from '../../src/stream/dialer';
 import { detachKeyOf } from '../../src/text/keys';
@@ -10,8 +10,9 @@ import { formatBytes, formatRoundTrip, plural } from '../../src/text/units';
 import type { Found } from '../../src/wire/supervisor';
 import { sizeFrame, TerminalFrame } from '../../src/wire/terminal';
 import { type Ending, type EnterCall, Feed } from '../core/feed';
+import type { Host } from '../core/host';
+import { sendInput } from '../core/input';
 import type { Laptop } from '../core/laptop';
-import { TunnelDialer } from '../core/tunnel-dialer';
 import type { Services } from '../services/services';
 import { Display } from './display';
 import { ESCAPES_HELP, type Escape, isEscapeKey, Keyboard, type Typed } from './keyboard';
@@ -20,7 +21,7 @@ import type { Outage } from './reconnection';
 import { SessionPolicy } from './session-policy';
 import { describeHost } from './status';
 import { enterRawMode, leaveRawMode, put, terminalSize, windowSize } from './terminal';
-import { HeldKeys, MAX_WAITING_BYTES, sendInput } from './typing';
+import { HeldKeys, MAX_WAITING_BYTES } from './typing';
 
 /** A terminal sends a whole sequence at once. After this long, what has come is all there is. */
 const SEQUENCE_MS = 30;
@@ -41,6 +42,7 @@ export type Parting =
 /** One stretch of a terminal's being attached to a session. */
 export class Client {
   private readonly id = randomId(8);
+  private readonly host: Host;
   private readonly keyboard: Keyboard;
   private readonly notices: Notices;
   private readonly sessionPolicy: SessionPolicy;
@@ -57,9 +59,12 @@ export class Client {
 
   constructor(
     private readonly laptop: Laptop,
-    private readonly host: Host,
+    given: Host,
     private readonly session: Attaching,
   ) {
+    const presenter = presenterOf(() => (this.display ? this.notices.reconnection : given.presenter));
+    const host = given.with({ resumeMode: 'hold', presenter });
+    this.host = host;
     const settings = laptop.settings(host.name);
     const detachKey = detachKeyOf(settings.detachKey);
     this.keyboard = new Keyboard(!settings.noEscape, detachKey);
@@ -94,7 +99,6 @@ export class Client {
   }
 
   async run(): Promise<Parting> {
-    this.host.resumeMode = 'hold';
     if (this.session.returning) {
       // The link may be down, and the user must be able to see that and to leave.
       this.takeTerminal();
@@ -143,7 +147,6 @@ export class Client {
     const clipboard = this.sessionPolicy.clipboardRule((text) => this.notices.messages.notify(text));
     const display = new Display(put, terminalSize(), [clipboard]);
     const interrupt = new Interrupt();
-    const { dialer } = this.host;
     const restore = (): void => {
       clearTimeout(this.sequenceTimer);
       this.notices.showOn(undefined);
@@ -155,11 +158,6 @@ export class Client {
     this.display = display;
     this.notices.showOn(display);
     this.cleanUps.push(restore, () => interrupt.dispose());
-    if (dialer instanceof TunnelDialer) {
-      const { presenter } = dialer;
-      dialer.presenter = this.notices.reconnection;
-      this.cleanUps.push(() => Object.assign(dialer, { presenter }));
-    }
     void interrupt.exitCode.then((code) => this.parting.resolve({ kind: 'signal', code }));
     this.listen(process, 'exit', restore);
     this.listen(process, 'SIGTSTP', () => this.obey('suspend'));
@@ -184,7 +182,7 @@ export class Client {
     };
     const services = new Services(
       this.laptop,
-      this.host,
+      this.host.underWay,
       { id: this.found.id, client: this.id, proxyAllow: this.session.proxyAllow },
       user,
       this.sessionPolicy.policy,
@@ -270,7 +268,6 @@ export class Client {
     if (command === 'help') this.notices.messages.panel(ESCAPES_HELP);
     else if (command === 'allow') this.allow();
     else if (command === 'status') void this.showStatus();
-    else if (this.host.dialer.local) this.feed.stream?.dropWire();
     else this.host.dialer.nudge(true);
     return undefined;
   }

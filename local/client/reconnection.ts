@@ -1,7 +1,7 @@
 import { type Deferred, deferred, now } from '../../src/clock';
+import type { News, Presenter } from '../../src/host/presenter';
 import { LineEditor } from '../../src/text/question';
 import { formatDuration, plural } from '../../src/text/units';
-import type { News, Presenter } from '../core/presenter';
 import type { Question } from '../tunnel/protocol';
 
 const MAX_LASTING_LINES = 100;

@@ -7,10 +7,10 @@ import { expandHome } from '../../src/state/paths';
 import { say } from '../../src/text/printable';
 import { formatBytes } from '../../src/text/units';
 import { MAX_PLACED_BYTES } from '../../src/wire/courier';
-import { Laptop } from '../core/laptop';
 import { parseTarget } from '../core/target';
 import { coversLoopback, parseAllowance } from '../services/addresses';
-import { checkOpening, type NewFlags, openSession } from './new';
+import { loadLaptop } from './laptop';
+import { checkOpening, type NewFlags, openSession } from './open-session';
 
 export interface AirgapFlags extends NewFlags {
   allow?: string[];
@@ -37,8 +37,8 @@ export async function airgap(text: string, argv: string[], flags: AirgapFlags): 
   const target = parseTarget(text);
   const loopback = allow.map(parseAllowance).some(coversLoopback);
   const files = setup.map(readCredentials);
-  const laptop = await Laptop.load(flags);
-  checkOpening(target, argv, flags);
+  const laptop = await loadLaptop(flags);
+  checkOpening(target.host, target.name, argv, flags);
   const forwarder = new Forwarder(laptop.host(target.host));
   try {
     for (const { path, content } of files) {
@@ -49,5 +49,8 @@ export async function airgap(text: string, argv: string[], flags: AirgapFlags): 
     await forwarder.close();
   }
   if (flags.detach) say('the session has internet only while hawser airgap is attached to it');
-  return openSession(laptop, target, argv, flags, { reuse: true, airgap: { port, allow, loopback } });
+  return openSession(laptop, laptop.host(target.host), target.name, argv, flags, {
+    reuse: true,
+    airgap: { port, allow, loopback },
+  });
 }

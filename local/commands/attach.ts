@@ -1,10 +1,12 @@
-import type { Host } from '../../src/host/host';
 import { attachTerminal } from '../client/attach';
 import { requireTerminal } from '../client/terminal';
 import type { EnterCall } from '../core/feed';
-import { type Flags, Laptop } from '../core/laptop';
+import type { Host } from '../core/host';
+import type { Flags, Laptop } from '../core/laptop';
 import { enterByName, listSessions } from '../core/sessions';
-import { parseTarget, spell } from '../core/target';
+import { spell } from '../core/target';
+import { resolveTarget } from '../core/target-search';
+import { loadLaptop } from './laptop';
 
 export interface AttachFlags extends Flags {
   create?: boolean;
@@ -28,18 +30,29 @@ export async function attachByName(
   return attachTerminal(laptop, host, { enterCall, force, readOnly });
 }
 
-export async function attach(text: string, flags: AttachFlags): Promise<number> {
-  const target = parseTarget(text);
-  const laptop = await Laptop.load(flags);
-  requireTerminal('to follow a session without one, use hawser tail');
-  const host = laptop.host(target.host);
-  const running = target.name === undefined ? (await listSessions(host)).filter(({ alive }) => alive) : [];
-  if (flags.create && target.name !== '-' && running.length === 0) {
-    const { force, readOnly } = flags;
-    return (await import('./new')).openSession(laptop, target, [], flags, { reuse: true, force, readOnly });
-  }
-  if (running.length <= 1) return attachByName(laptop, host, target.name, flags);
+/** Attaches to the host's one running session, or to the one that the user picks. With none, `otherwise` is done. */
+export async function attachToHost(
+  laptop: Laptop,
+  host: Host,
+  flags: AttachFlags,
+  otherwise: () => Promise<number>,
+): Promise<number> {
+  const [only, another] = (await listSessions(host)).filter(({ alive }) => alive);
+  if (!only) return otherwise();
+  if (!another) return attachByName(laptop, host, only.name, flags);
   const { Board } = await import('../board/board');
   const chosen = await new Board(async () => [host], 'pick').choose();
   return chosen ? attachByName(laptop, host, chosen.session.name, flags) : 0;
+}
+
+export async function attach(text: string, flags: AttachFlags): Promise<number> {
+  const laptop = await loadLaptop(flags);
+  const { host, name } = await resolveTarget(laptop, text);
+  requireTerminal('to follow a session without one, use hawser tail');
+  const { create, force, readOnly } = flags;
+  const named = async (): Promise<number> =>
+    create && name !== '-'
+      ? (await import('./open-session')).openSession(laptop, host, name, [], flags, { reuse: true, force, readOnly })
+      : attachByName(laptop, host, name, flags);
+  return name === undefined ? attachToHost(laptop, host, flags, named) : named();
 }

@@ -1,8 +1,9 @@
 import { printJson, say } from '../../src/text/printable';
 import { printLines, table } from '../../src/text/table';
 import * as supervisor from '../../src/wire/supervisor';
-import { type Flags, Laptop } from '../core/laptop';
+import type { Flags } from '../core/laptop';
 import { LOCAL, parseHost } from '../core/target';
+import { loadLaptop } from './laptop';
 
 const HOUR_MS = 3_600_000;
 
@@ -10,7 +11,7 @@ export async function clean(
   name: string | undefined,
   flags: Flags & { olderThan?: number; force?: boolean; json?: boolean },
 ): Promise<number> {
-  const host = (await Laptop.load(flags)).host(parseHost(name ?? LOCAL));
+  const host = (await loadLaptop(flags)).host(parseHost(name ?? LOCAL));
   const force = flags.force === true;
   const { leftovers } = await host.ask(supervisor.clean, {
     olderThanMs: flags.olderThan ?? 24 * HOUR_MS,

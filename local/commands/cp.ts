@@ -2,8 +2,9 @@ import { Progress } from '../../src/cli/progress';
 import { attend } from '../../src/cli/transfer-task';
 import { HawserError } from '../../src/errors';
 import { copy, type Place } from '../core/copy';
-import { type Flags, Laptop } from '../core/laptop';
+import type { Flags } from '../core/laptop';
 import { LOCAL, parsePlace } from '../core/target';
+import { loadLaptop } from './laptop';
 
 export interface CopyFlags extends Flags {
   recursive?: boolean;
@@ -17,7 +18,7 @@ export interface CopyFlags extends Flags {
 
 export async function cp(words: string[], flags: CopyFlags): Promise<number> {
   const written = words.map(parsePlace);
-  const laptop = await Laptop.load(flags);
+  const laptop = await loadLaptop(flags);
   const sources = written.map(
     ({ host, path }): Place => ({ host: host === undefined ? undefined : laptop.host(host), path }),
   );

@@ -4,13 +4,14 @@ import { bundleDir, ownBuild } from '../../src/state/build';
 import { printJson } from '../../src/text/printable';
 import { printLines, table } from '../../src/text/table';
 import { PROTOCOL_VERSION } from '../../src/wire/calls';
-import { type Flags, Laptop } from '../core/laptop';
+import type { Flags } from '../core/laptop';
 import { LocalDialer } from '../core/local-dialer';
 import { LOCAL } from '../core/target';
 import { laptopLogPath, runningTunnels } from '../tunnel/registry';
+import { loadLaptop } from './laptop';
 
 export async function info(flags: Flags & { json?: boolean }): Promise<number> {
-  const laptop = await Laptop.load(flags);
+  const laptop = await loadLaptop(flags);
   const local = new LocalDialer(flags.ctlSocket, false);
   const facts = {
     version: ownBuild().version,

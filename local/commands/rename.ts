@@ -1,18 +1,15 @@
-import { ignore } from '../../src/errors';
-import { say } from '../../src/text/printable';
-import * as supervisor from '../../src/wire/supervisor';
-import { describeEnding } from '../core/endings';
-import { type Flags, Laptop } from '../core/laptop';
-import { findSession, sessionStatus } from '../core/sessions';
-import { checkName, parseTarget } from '../core/target';
+import { renameSession } from '../core/endings';
+import type { Flags } from '../core/laptop';
+import { checkName } from '../core/target';
+import { resolveTarget } from '../core/target-search';
+import { loadLaptop } from './laptop';
 
 export async function rename(text: string, newName: string, flags: Flags): Promise<number> {
-  const target = parseTarget(text);
-  const name = checkName(newName.startsWith(`${target.host}:`) ? newName.slice(target.host.length + 1) : newName);
-  const host = (await Laptop.load(flags)).host(target.host);
-  const [{ id }, holder] = await Promise.all([sessionStatus(host, target.name), findSession(host, name).catch(ignore)]);
-  if (holder?.ended && !holder.seen && holder.id !== id)
-    for (const line of await describeEnding(host, holder)) say(line);
-  await host.ask(supervisor.rename, { id, name });
+  const { host, name } = await resolveTarget(await loadLaptop(flags), text);
+  await renameSession(
+    host,
+    name,
+    checkName(newName.startsWith(`${host.name}:`) ? newName.slice(host.name.length + 1) : newName),
+  );
   return 0;
 }

@@ -1,15 +1,38 @@
 import { printJson } from '../../src/text/printable';
 import { printLines, table } from '../../src/text/table';
-import { asJson } from '../board/listing';
-import { type Flags, Laptop } from '../core/laptop';
+import { formatDuration } from '../../src/text/units';
+import type { SessionStatus } from '../../src/wire/session';
+import { describeState } from '../board/listing';
+import type { Flags } from '../core/laptop';
+import { asJson } from '../core/listing';
 import { sessionStatus } from '../core/sessions';
-import { parseTarget } from '../core/target';
+import { resolveTarget } from '../core/target-search';
+import { loadLaptop } from './laptop';
+
+function describe(facts: SessionStatus & { host: string }): string[][] {
+  const rows = {
+    session: `${facts.host}:${facts.name}`,
+    state: `${describeState(facts)}${facts.alive ? ` for ${formatDuration(facts.stateMs)}` : `, ${formatDuration(facts.stateMs)} ago`}`,
+    command: facts.command,
+    foreground: facts.foreground,
+    directory: facts.cwd,
+    started: `${formatDuration(facts.ageMs)} ago`,
+    'last output': facts.alive && `${formatDuration(facts.idleMs)} ago`,
+    clients: String(facts.clients),
+    size: `${facts.cols} x ${facts.rows}`,
+    restarts: facts.restarts > 0 && String(facts.restarts),
+    pid: String(facts.pid),
+    id: facts.id,
+    socket: facts.socket,
+    version: facts.version,
+  };
+  return Object.entries(rows).flatMap(([name, value]) => (value ? [[name, value]] : []));
+}
 
 export async function status(text: string, flags: Flags & { json?: boolean }): Promise<number> {
-  const target = parseTarget(text);
-  const host = (await Laptop.load(flags)).host(target.host);
-  const facts = asJson({ host, session: await sessionStatus(host, target.name) });
+  const { host, name } = await resolveTarget(await loadLaptop(flags), text);
+  const facts = asJson({ host, session: await sessionStatus(host, name) });
   if (flags.json) printJson(facts);
-  else printLines(table(Object.entries(facts).map(([name, value]) => [name, String(value ?? '-')])));
+  else printLines(table(describe(facts)));
   return 0;
 }

@@ -9,17 +9,18 @@ import { Display } from '../client/display';
 import { SessionPolicy } from '../client/session-policy';
 import { put, terminalSize } from '../client/terminal';
 import { Feed } from '../core/feed';
-import { type Flags, Laptop } from '../core/laptop';
+import type { Flags } from '../core/laptop';
 import { enclosingSessions } from '../core/nesting';
-import { enterByName } from '../core/sessions';
-import { parseTarget } from '../core/target';
+import { enterById, enterByName, findLastLines } from '../core/sessions';
+import { resolveTarget } from '../core/target-search';
+import { loadLaptop } from './laptop';
 
 /** Follows a session without slowing it. A terminal gets history and screen; a pipe gets the ring's own bytes. */
-export async function tail(text: string, flags: Flags): Promise<number> {
-  const target = parseTarget(text);
-  const laptop = await Laptop.load(flags);
-  const host = laptop.host(target.host);
-  const enterCall = await enterByName(host, target.name);
+export async function tail(text: string, flags: Flags & { lines?: number }): Promise<number> {
+  const laptop = await loadLaptop(flags);
+  const { host, name } = await resolveTarget(laptop, text);
+  const last = flags.lines === undefined ? undefined : await findLastLines(host, name, flags.lines);
+  const enterCall = last ? enterById(last.id) : await enterByName(host, name);
   const { stdout } = process;
   const policy = new SessionPolicy(laptop, host.name, () => feed.session?.name ?? '');
   // `tail` does not read the terminal. Mouse reports would litter it, and under kitty's encoding Ctrl-C would stop nothing.
@@ -32,8 +33,8 @@ export async function tail(text: string, flags: Flags): Promise<number> {
     enterCall,
     () =>
       stdout.isTTY
-        ? { role: 'reader', start: 'history', size: terminalSize(), shownIn }
-        : { role: 'reader', start: 'ring', raw: true, shownIn },
+        ? { role: 'reader', start: last?.offset ?? 'history', size: terminalSize(), shownIn }
+        : { role: 'reader', start: last?.offset ?? 'ring', raw: true, shownIn },
     {
       opened: () => {
         if (stdout.isTTY) display ??= new Display(put, terminalSize(), rules);

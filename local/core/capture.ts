@@ -1,10 +1,11 @@
 import { HawserError } from '../../src/errors';
-import type { CallOptions, Host } from '../../src/host/host';
+import type { CallOptions } from '../../src/host/host';
 import { EVERY_SEQUENCE } from '../../src/screen/grammar';
 import { isStyle } from '../../src/screen/rows';
 import { tokenize } from '../../src/screen/tokenizer';
 import { readBytes } from '../../src/wire/frames';
 import * as keeper from '../../src/wire/keeper';
+import type { Host } from './host';
 import { openKeeper } from './sessions';
 
 const MAX_CAPTURE_BYTES = 500 * 1024 * 1024;

@@ -1,7 +1,6 @@
 // `cp`: between the laptop and a host, or from one host to another through the laptop.
 import { lstatSync } from 'node:fs';
 import { causeOf, codeOf, HawserError } from '../../src/errors';
-import type { Host } from '../../src/host/host';
 import type { DialedStream } from '../../src/stream/dialer';
 import { hasWildcards } from '../../src/text/glob';
 import { CopySink } from '../../src/transfer/copy-sink';
@@ -16,6 +15,7 @@ import { type Source, walk } from '../../src/transfer/walk';
 import { sourceName } from '../../src/transfer/wanted';
 import { copyIn, copyOut, type Destination } from '../../src/wire/copy';
 import { openCourier } from './courier';
+import type { Host } from './host';
 
 /** A path on a host, or without one on this machine. */
 export interface Place {
@@ -59,7 +59,7 @@ function localSource(given: string): Source {
 }
 
 async function openIn(host: Host, path: string, options: Destination): Promise<DialedStream> {
-  return (await openCourier(host, copyIn, { path, base: host.dialer.cwd, options }))[0];
+  return (await openCourier(host, copyIn, { path, base: host.dialer.inheritance?.cwd, options }))[0];
 }
 
 async function push(paths: string[], to: Required<Place>, options: CopyOptions, report: Report): Promise<void> {
@@ -79,7 +79,13 @@ async function push(paths: string[], to: Required<Place>, options: CopyOptions, 
 
 async function pull(host: Host, patterns: string[], to: Place, options: CopyOptions, report: Report): Promise<void> {
   const { recursive, excludes } = destination(options, false);
-  const request = { patterns, base: host.dialer.cwd, recursive, excludes, totals: options.totals === true };
+  const request = {
+    patterns,
+    base: host.dialer.inheritance?.cwd,
+    recursive,
+    excludes,
+    totals: options.totals === true,
+  };
   const [from, { sources }] = await openCourier(host, copyOut, request);
   const single = patterns.length === 1 && (sources === 1 || !patterns.some(hasWildcards));
   const rules = destination(options, single, patterns);

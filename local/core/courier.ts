@@ -1,12 +1,12 @@
 import type { Duplex } from 'node:stream';
 import { codeOf, HawserError } from '../../src/errors';
 import { callInLogin } from '../../src/host/fresh-login';
-import type { Host } from '../../src/host/host';
 import { randomId } from '../../src/state/ids';
 import type { DialedStream } from '../../src/stream/dialer';
 import { call, type Operation } from '../../src/wire/calls';
 import type { Opening } from '../../src/wire/streams';
 import * as supervisor from '../../src/wire/supervisor';
+import type { Host } from './host';
 
 /** A stream that lasts moves off the supervisor's connection, to the courier's own socket. */
 const MOVE_MS = 200;
@@ -21,9 +21,9 @@ export async function openCourier<Args extends Pick<Opening, 'token' | 'resume'>
   const socket = `courier-${randomId(6)}.sock`;
   const enterCall = async (wire: Duplex): Promise<void> => {
     const { warnings } = await (login
-      ? callInLogin(host.dialer, 'at-once', wire, supervisor.enterCourier, { socket })
+      ? callInLogin(host, 'at-once', wire, supervisor.enterCourier, { socket })
       : call(wire, supervisor.enterCourier, { socket }));
-    for (const warning of warnings) host.dialer.notify?.(warning);
+    for (const warning of warnings) host.notify(`${host.name}: ${warning}`);
   };
   const opened = await host
     .stream(op, { socket, enterCall, args: (opening) => Object.assign(Object.create(null), args, opening) })

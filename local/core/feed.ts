@@ -2,7 +2,6 @@ import type { Duplex } from 'node:stream';
 import type * as v from 'valibot';
 import { deferred } from '../../src/clock';
 import { codeOf, HawserError } from '../../src/errors';
-import type { Host } from '../../src/host/host';
 import type { DialedStream } from '../../src/stream/dialer';
 import { numberAt, onFrames } from '../../src/wire/frames';
 import { validate } from '../../src/wire/json';
@@ -10,8 +9,9 @@ import * as keeper from '../../src/wire/keeper';
 import { keeperSocketName, SessionName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
 import { decodeExit, decodeSize, PAINT_BYTES, type Size, TerminalFrame } from '../../src/wire/terminal';
+import type { Host } from './host';
 import { enclosingSessions } from './nesting';
-import { type EnterCall, rememberSessions } from './sessions';
+import type { EnterCall } from './sessions';
 
 export type FeedRequest = Omit<v.InferInput<typeof keeper.attach.request>, 'token' | 'resume'>;
 
@@ -28,7 +28,7 @@ export interface FeedEvents {
 
 export type { EnterCall };
 
-export type Ending = { kind: 'exit'; code: number } | { kind: 'displaced' } | { kind: 'closed' };
+export type Ending = { kind: 'exit'; code: number } | { kind: 'displaced'; detached: boolean } | { kind: 'closed' };
 
 /** Opens a stream to a session's keeper. With an `enterCall`, the id is needed only once that has answered. */
 export function attachStream(
@@ -41,7 +41,7 @@ export function attachStream(
     socket: () => keeperSocketName(id()),
     enterCall,
     args: (opening) => ({ ...request, ...opening }),
-    whenGone: () => host.ask(supervisor.find, { session: { id: id() } }, { mode: host.resumeMode }),
+    whenGone: () => host.underWay.ask(supervisor.find, { session: { id: id() } }),
   });
 }
 
@@ -69,14 +69,13 @@ export class Feed {
       const request = { ...wanted, shownIn };
       const again = { ...request, force: false, start: this.offset ?? request.start };
       const [stream] = await attachStream(
-        this.host,
+        previous ? this.host.underWay : this.host,
         () => this.session?.id ?? '',
         previous ? again : request,
         previous ? undefined : (wire) => this.enter(wire, { attaching, shownIn, from: shownIn?.[0] }),
       );
       this.bySupervisor = !previous;
       this.stream = stream;
-      this.host.firstMode = this.host.resumeMode;
       if (this.closing) break;
       this.events.opened?.(stream, previous ? previous.written - previous.acked : 0);
       const ending = await this.follow(stream);
@@ -97,7 +96,7 @@ export class Feed {
 
   private async enter(wire: Duplex, entry: supervisor.Entry): Promise<supervisor.Found> {
     this.session = await this.enterCall(wire, entry);
-    setImmediate(rememberSessions, this.host, true);
+    setImmediate(() => this.host.dialer.rememberSessions(true));
     return this.session;
   }
 
@@ -126,7 +125,7 @@ export class Feed {
       } else if (type === TerminalFrame.name && this.session) {
         this.session.name = validate(SessionName, payload.toString());
       } else if (type === TerminalFrame.displaced) {
-        outcome.resolve({ kind: 'displaced' });
+        outcome.resolve({ kind: 'displaced', detached: payload.toString() === 'detached' });
       }
     };
     onFrames(stream, onFrame, TerminalFrame.output);

@@ -4,6 +4,7 @@ import * as v from 'valibot';
 import { isDead, ownPidNamespace } from '../../src/daemon/pids';
 import { attempt } from '../../src/errors';
 import { namesIn, readJson, remove, writeWhole } from '../../src/state/files';
+import { randomId } from '../../src/state/ids';
 import type { Places } from '../../src/state/paths';
 
 const Note = v.object({
@@ -13,12 +14,12 @@ const Note = v.object({
   description: v.string(),
 });
 
-export function noteForward(places: Places, host: string, description: string): void {
-  attempt(() => {
-    const path = join(places.subdirectory('forwards'), `${process.pid}.json`);
-    writeWhole(path, JSON.stringify({ pid: process.pid, pidNamespace: ownPidNamespace(), host, description }));
-    process.on('exit', () => remove(path));
-  });
+/** Returns the function that removes the note. */
+export function noteForward(places: Places, host: string, description: string): () => void {
+  const path = join(places.dir, 'forwards', `${randomId(6)}.json`);
+  const note = { pid: process.pid, pidNamespace: ownPidNamespace(), host, description };
+  attempt(() => places.subdirectory('forwards') && writeWhole(path, JSON.stringify(note)));
+  return () => remove(path);
 }
 
 export function notedForwards(places: Places, host: string): string[] {

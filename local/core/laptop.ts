@@ -4,15 +4,15 @@ import { givenSetting, loadConfig, settingsFor } from '../../src/config/load';
 import type { Config } from '../../src/config/parse';
 import { HawserError } from '../../src/errors';
 import { type Forward, parseForward } from '../../src/forward/spec';
-import { Host } from '../../src/host/host';
+import { Host as AnyHost } from '../../src/host/host';
+import { type Presenter, SILENT } from '../../src/host/presenter';
 import type { Log } from '../../src/state/log';
 import { Places } from '../../src/state/paths';
-import { say } from '../../src/text/printable';
 import type { TunnelSpec } from '../tunnel/protocol';
 import { laptopLog, readNote, runningTunnels, tunnelSocket } from '../tunnel/registry';
+import type { Host, HostDialer } from './host';
 import { LocalDialer } from './local-dialer';
-import { LinePresenter } from './presenter';
-import { LOCAL } from './target';
+import { LOCAL, withUserAndPort } from './target';
 import { TunnelDialer } from './tunnel-dialer';
 
 /** What any command may be given. Flags that stand for config keys have the keys' names. */
@@ -21,6 +21,9 @@ export interface Flags extends Partial<Settings> {
   ctlSocket?: string;
   sshConfig?: string;
   verbose?: boolean;
+  /** As ssh's -l and -p. They make the host another one, with a tunnel of its own. */
+  loginName?: string;
+  sshPort?: number;
 }
 
 export function standingForwards({ localForwards, remoteForwards }: Settings): Forward[] {
@@ -33,28 +36,36 @@ export function standingForwards({ localForwards, remoteForwards }: Settings): F
 /** This machine, as one command sees it: its config, its state, and the hosts that it can reach. */
 export class Laptop {
   private readonly hosts = new Map<string, Host>();
+  /** What was written for a host that -l or -p has renamed. Its settings still hold. */
+  private readonly aliases = new Map<string, string>();
   readonly places = new Places();
 
   private constructor(
     readonly flags: Flags,
     readonly config: Config,
+    private readonly caller: { presenter: Presenter; signal?: AbortSignal },
   ) {}
 
-  static async load(flags: Flags): Promise<Laptop> {
+  /** `signal` ends all that is done through this laptop's hosts. */
+  static async load(flags: Flags, presenter = SILENT, signal?: AbortSignal): Promise<Laptop> {
     const config = await loadConfig(flags.config);
-    for (const warning of config.warnings) say(warning);
-    return new Laptop(flags, config);
+    for (const warning of config.warnings) presenter.show({ kind: 'notice', text: warning });
+    return new Laptop(flags, config, { presenter, signal });
   }
 
   settings(host: string): Settings {
-    const settings = settingsFor(this.config, host, this.flags, readNote(this.places, host).connected?.destination);
+    const settings = settingsFor(this.config, this.aliases.get(host) ?? host, this.flags, this.destinationOf(host));
     if (settings.heartbeatTimeout <= settings.heartbeatInterval)
       throw new HawserError('in the config, heartbeat-timeout must be longer than heartbeat-interval');
     return { ...settings, logLevel: this.flags.verbose ? 'debug' : settings.logLevel };
   }
 
   given<Name extends keyof Settings>(name: Name, host: string): Settings[Name] | undefined {
-    return givenSetting(name, this.config, host, this.flags, readNote(this.places, host).connected?.destination);
+    return givenSetting(name, this.config, this.aliases.get(host) ?? host, this.flags, this.destinationOf(host));
+  }
+
+  private destinationOf(host: string): string | undefined {
+    return this.aliases.has(host) ? host : readNote(this.places, host).connected?.destination;
   }
 
   log(host: string): Log {
@@ -71,7 +82,9 @@ export class Laptop {
       (settings.socksProxy && !remembered?.socksProxy ? settings.socksProxy : remembered?.socksProxy);
     return {
       name,
-      destination: flags.destination ?? remembered?.destination ?? settings.destination ?? name,
+      destination: this.aliases.has(name)
+        ? name
+        : (flags.destination ?? remembered?.destination ?? settings.destination ?? name),
       sshOptions: [
         ...new Set([...(flags.sshOptions ?? []), ...(remembered?.sshOptions ?? []), ...settings.sshOptions]),
       ],
@@ -93,20 +106,31 @@ export class Laptop {
     return this.flags.ctlSocket ? resolve(this.flags.ctlSocket) : tunnelSocket(this.places, name);
   }
 
-  /** `spec` and `path` count only the first time that a name is asked for. */
-  host(name: string, spec?: TunnelSpec, path?: string): Host {
+  /** The name of the host that -l and -p make of this one. */
+  qualify(name: string): string {
+    const { loginName, sshPort } = this.flags;
+    if (name === LOCAL || (loginName ?? sshPort) === undefined) return name;
+    return withUserAndPort(this.tunnelSpec(name).destination, loginName, sshPort);
+  }
+
+  /** `spec` and `path` count only the first time that a name is asked for. With either, the name is taken as it is. */
+  host(written: string, given?: TunnelSpec, path?: string): Host {
+    const name = given || path ? written : this.qualify(written);
+    const spec =
+      given ?? (name === written ? undefined : { ...this.tunnelSpec(written), name, destination: name, forwards: [] });
     const host = this.hosts.get(name) ?? this.newHost(name, spec, path);
+    if (name !== written) this.aliases.set(name, written);
     this.hosts.set(name, host);
     return host;
   }
 
   private newHost(name: string, spec = this.tunnelSpec(name), path?: string): Host {
-    const { ctlSocket, verbose } = this.flags;
+    const { ctlSocket } = this.flags;
     const dialer =
       name === LOCAL
         ? new LocalDialer(ctlSocket, !spec.noServerStart)
-        : new TunnelDialer(spec, this.places, path ?? this.tunnelPath(name), new LinePresenter(verbose === true));
-    return new Host(name, dialer, spec.heartbeat);
+        : new TunnelDialer(spec, this.places, path ?? this.tunnelPath(name));
+    return new AnyHost<HostDialer>(name, dialer, spec.heartbeat).with(this.caller);
   }
 
   /** `local` and every host that has a tunnel. */

@@ -2,30 +2,19 @@
 
 import type { Duplex } from 'node:stream';
 import { codeOf, HawserError } from '../../src/errors';
-import type { CallOptions, Host } from '../../src/host/host';
-import { Places } from '../../src/state/paths';
+import type { CallOptions } from '../../src/host/host';
 import { quote } from '../../src/text/quote';
 import { call, type Operation } from '../../src/wire/calls';
+import * as keeper from '../../src/wire/keeper';
 import { keeperSocketName, type SessionStatus } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
-import { noteHasSessions } from '../tunnel/session-counts';
-import { LocalDialer } from './local-dialer';
+import type { Host } from './host';
 import { spell } from './target';
 
-/** The host is this machine, and has no record of any session. */
-export function isEmpty({ dialer }: Host): boolean {
-  return dialer instanceof LocalDialer && !dialer.hasRecords;
-}
-
 export async function listSessions(host: Host, options?: CallOptions): Promise<SessionStatus[]> {
-  const sessions = isEmpty(host) ? [] : (await host.ask(supervisor.list, {}, options)).sessions;
-  rememberSessions(host, sessions.length > 0);
+  const sessions = host.dialer.knownEmpty ? [] : (await host.ask(supervisor.list, {}, options)).sessions;
+  host.dialer.rememberSessions(sessions.length > 0);
   return sessions;
-}
-
-/** Notes whether a host has sessions, for a later `ls` that has no tunnel to it. */
-export function rememberSessions(host: Host, any: boolean): void {
-  if (!host.dialer.local) noteHasSessions(new Places(), host.name, any);
 }
 
 /** The name of the host's only running session, or failing that of its only session. */
@@ -57,7 +46,7 @@ async function meant(host: Host, name: string | undefined): Promise<About> {
       : `no session named ${wanted} on ${host.name}; see hawser ls ${quote(host.name)}, or start it with: hawser new ${spell(host.name, wanted)}`,
     'unknown-session',
   );
-  if (isEmpty(host)) throw unknown;
+  if (host.dialer.knownEmpty) throw unknown;
   return (ask) =>
     ask({ name: wanted }).catch((error) => Promise.reject(codeOf(error) === 'unknown-session' ? unknown : error));
 }
@@ -98,4 +87,29 @@ export async function openKeeper<Args, Request, Result>(
       await host.ask(supervisor.find, { session: { id } }, options);
     }
   }
+}
+
+export async function killSession(host: Host, id: string): Promise<void> {
+  const { remaining } = await host.ask(supervisor.kill, { id });
+  if (remaining === 0) host.dialer.rememberSessions(false);
+}
+
+/** Ends every session and the supervisor, unless `agree`, which is given those that are running, throws. */
+export async function killServer(host: Host, agree: (running: SessionStatus[]) => Promise<void>): Promise<void> {
+  if (host.dialer.knownEmpty && !(await host.dialer.isRunning())) return;
+  await agree((await listSessions(host)).filter(({ alive }) => alive));
+  await host.ask(supervisor.stop, { sessions: true });
+  host.dialer.rememberSessions(false);
+}
+
+/** Finds a session, and where in its output the last `lines` lines begin. */
+export async function findLastLines(
+  host: Host,
+  name: string | undefined,
+  lines: number,
+): Promise<{ id: string; offset: number }> {
+  const { id } = await findSession(host, name);
+  const [{ offset }, connection] = await openKeeper(host, id, keeper.lastLines, { lines });
+  connection.destroy();
+  return { id, offset };
 }

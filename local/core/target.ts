@@ -39,3 +39,10 @@ export function parsePlace(text: string): { host?: string; path: string } {
   const [host, path = ''] = splitHost(text);
   return { host, path };
 }
+
+/** A destination with its user or port replaced, in a form that is also a host's name. */
+export function withUserAndPort(destination: string, user: string | undefined, port: number | undefined): string {
+  const [account, ownPort] = splitHost(destination.replace(/^ssh:\/\//, ''));
+  const named = user === undefined ? account : `${user}@${account.slice(account.lastIndexOf('@') + 1)}`;
+  return parseHost((port ?? ownPort) ? `ssh://${named}:${port ?? ownPort}` : named);
+}

@@ -1,7 +1,10 @@
 import type { Duplex } from 'node:stream';
+import { type Route, streamRoute } from '../../src/wire/calls';
 import { nextEvent } from '../../src/wire/frames';
 import { readAnnounced } from '../../src/wire/host-requests';
+import * as laptop from '../../src/wire/laptop';
 import { AgentMessage, askAgent, readAgentMessage, sshString } from '../ssh/agent-protocol';
+import type { LentAgent } from './lent-agent';
 import type { Policy } from './policy';
 
 /** Passes a session's agent requests on one at a time. One that the policy refuses gets the agent's own "failure". */
@@ -22,4 +25,12 @@ export async function relayAgent(session: Duplex, agent: Duplex, policy: Pick<Po
   } catch {
     session.destroy();
   }
+}
+
+export function agentRoute(agent: LentAgent, policy: Policy): Route {
+  return streamRoute(laptop.agent, async (_, accept) => {
+    await policy.admit({ kind: 'agent' });
+    const connection = await agent.connect();
+    await relayAgent(accept({}), connection, policy);
+  });
 }

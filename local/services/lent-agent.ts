@@ -2,13 +2,11 @@
 import { generateKeyPairSync, randomBytes, sign } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { connectSocket, isListening } from '../../src/daemon/sockets';
-import { causeOf, HawserError, ignore } from '../../src/errors';
-import type { Host } from '../../src/host/host';
+import { causeOf, HawserError } from '../../src/errors';
+import type { Host } from '../core/host';
 import type { Laptop } from '../core/laptop';
-import { TunnelDialer } from '../core/tunnel-dialer';
 import { type Binding, connectBound, sshString } from '../ssh/agent-protocol';
 import { type AgentSettings, agentSettings } from '../ssh/forward-agent';
-import * as tunnel from '../tunnel/protocol';
 import { readNote, updateNote } from '../tunnel/registry';
 
 /** `byDefault` says that nobody asked for it. */
@@ -59,13 +57,13 @@ export class LentAgent {
   }
 
   /** What to tell the user, the first time that a host gets the agent without anyone having asked for that. */
-  async announcement(): Promise<string | undefined> {
+  async announcement(when = 'while you are attached'): Promise<string | undefined> {
     const { laptop, host } = this;
-    if (host.dialer.local || readNote(laptop.places, host.name).agentAnnounced) return undefined;
+    if (!host.dialer.login || readNote(laptop.places, host.name).agentAnnounced) return undefined;
     const loan = await this.loan;
     if (!('socket' in loan && loan.byDefault && (await isListening(loan.socket)))) return undefined;
     updateNote(laptop.places, host.name, { agentAnnounced: true });
-    return `${host.name} can use your SSH agent while you are attached; to turn that off, pass --no-forward-agent or put "ForwardAgent no" in ssh_config`;
+    return `${host.name} can use your SSH agent ${when}; to turn that off, pass --no-forward-agent or put "ForwardAgent no" in ssh_config`;
   }
 
   /** A connection for one client on the host. The agent knows that it is forwarded, and where to. */
@@ -73,8 +71,8 @@ export class LentAgent {
     const { dialer } = this.host;
     const loan = await this.loan;
     if ('refusal' in loan) throw new HawserError(`the laptop refused: ${loan.refusal}`, 'refused');
-    if (!(dialer instanceof TunnelDialer)) return connectSocket(loan.socket);
-    const binding = (await dialer.ask(tunnel.binding, {}).catch(ignore))?.binding;
+    if (!dialer.login) return connectSocket(loan.socket);
+    const binding = await dialer.binding();
     const first = binding && (await connectBound(loan.socket, binding, 'forwarding'));
     if (first?.bound) return first.agent;
     first?.agent.destroy();
@@ -83,13 +81,12 @@ export class LentAgent {
 
   private async choose(): Promise<Loan> {
     const { laptop, host } = this;
-    const { dialer } = host;
+    const { login } = host.dialer;
     const own = laptop.given('forwardAgent', host.name);
     const usual = process.env.SSH_AUTH_SOCK || undefined;
-    if (own === false || !(dialer instanceof TunnelDialer))
-      return chooseAgent(own, { forward: undefined, loginAgent: usual }, usual);
+    if (own === false || !login) return chooseAgent(own, { forward: undefined, loginAgent: usual }, usual);
     // A running tunnel keeps its options for logging in, but this command's own still decide what it lends.
-    const { destination, sshOptions, sshConfig } = dialer.spec;
+    const { destination, sshOptions, sshConfig } = login;
     const mine = laptop.tunnelSpec(host.name);
     const source = {
       destination,

@@ -2,7 +2,6 @@ import { sleep } from '../../src/clock';
 import type { Settings } from '../../src/config/keys';
 import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
 import { Forwarder } from '../../src/forward/forwarder';
-import type { Host } from '../../src/host/host';
 import type { DialedStream } from '../../src/stream/dialer';
 import { closed, splice } from '../../src/stream/splice';
 import { CallFrame, type Route, route, streamRoute } from '../../src/wire/calls';
@@ -11,11 +10,10 @@ import { jsonFrame } from '../../src/wire/json';
 import * as keeper from '../../src/wire/keeper';
 import * as laptop from '../../src/wire/laptop';
 import { keeperSocketName } from '../../src/wire/session';
+import type { Host } from '../core/host';
 import { type Laptop, standingForwards } from '../core/laptop';
-import { TunnelDialer } from '../core/tunnel-dialer';
-import * as tunnel from '../tunnel/protocol';
 import { parseAllowance } from './addresses';
-import { relayAgent } from './agent';
+import { agentRoute } from './agent';
 import { copyToClipboard, openInBrowser } from './desktop';
 import { dialForSession } from './internet';
 import { LentAgent } from './lent-agent';
@@ -75,9 +73,7 @@ export class Services {
   start(): void {
     void this.keepServing();
     void this.agent.announcement().then((text) => text && this.user.notify(text));
-    const { dialer } = this.host;
-    if (!(dialer instanceof TunnelDialer)) return;
-    dialer.ask(tunnel.stand, { forwards: standingForwards(this.settings) }).then(({ problems }) => {
+    this.host.dialer.addStandingForwards(standingForwards(this.settings)).then((problems) => {
       for (const problem of problems) this.user.notify(problem);
     }, ignore);
   }
@@ -90,7 +86,7 @@ export class Services {
 
   private async keepServing(): Promise<void> {
     const { id, client } = this.session;
-    const routes = [this.agentRoute(), ...this.desktopRoutes(), ...this.networkRoutes()];
+    const routes = [agentRoute(this.agent, this.policy), ...this.desktopRoutes(), ...this.networkRoutes()];
     while (!this.stopped) {
       try {
         const [stream] = await this.host.stream(keeper.services, {
@@ -107,14 +103,6 @@ export class Services {
       }
       await sleep(500);
     }
-  }
-
-  private agentRoute(): Route {
-    return streamRoute(laptop.agent, async (_, accept) => {
-      await this.policy.admit({ kind: 'agent' });
-      const agent = await this.agent.connect();
-      await relayAgent(accept({}), agent, this.policy);
-    });
   }
 
   private desktopRoutes(): Route[] {
@@ -140,7 +128,7 @@ export class Services {
 
   private async tunnelRedirects(url: string): Promise<string[]> {
     const warnings: string[] = [];
-    for (const port of this.host.dialer.local ? [] : redirectPorts(url)) {
+    for (const port of this.host.dialer.sharesPorts ? [] : redirectPorts(url)) {
       try {
         await this.policy.admit({ kind: 'oauth', port });
         await this.redirects.open(port);
@@ -173,9 +161,7 @@ export class Services {
         close();
       }),
       streamRoute(laptop.proxy, async (destination, accept) => {
-        const { dialer } = this.host;
-        const socksProxy =
-          this.settings.socksProxy ?? (dialer instanceof TunnelDialer ? dialer.spec.socksProxy : undefined);
+        const socksProxy = this.settings.socksProxy ?? this.host.dialer.login?.socksProxy;
         const socket = await dialForSession(
           destination,
           (this.session.proxyAllow ?? []).map(parseAllowance),

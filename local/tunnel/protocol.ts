@@ -10,6 +10,9 @@ import { Count, Empty } from '../../src/wire/json';
 import { NodeId } from '../../src/wire/nodes';
 import { SocketName } from '../../src/wire/supervisor';
 
+/** The variable in which a tunnel's children find its socket, and those of the tunnels that it serves in turn. */
+export const STARTED_BY = 'HAWSER_STARTED_BY';
+
 export const TunnelSpec = v.object({
   name: v.string(),
   destination: v.string(),
@@ -42,7 +45,13 @@ export const TunnelEvent = v.variant('kind', [
 ]);
 export type TunnelEvent = v.InferOutput<typeof TunnelEvent>;
 
-const StreamOwner = v.object({ pid: Count, pidNamespace: v.optional(v.string()), token: v.string() });
+const StreamOwner = v.object({
+  pid: Count,
+  pidNamespace: v.optional(v.string()),
+  token: v.string(),
+  /** Where the stream ends, if the dialled socket only leads on to it. */
+  socket: v.optional(SocketName),
+});
 export type StreamOwner = v.InferOutput<typeof StreamOwner>;
 
 /** Turns the connection into one to a socket on the host. */
@@ -108,6 +117,13 @@ export const stand = operation(
   'stand',
   v.object({ forwards: v.array(Forward) }),
   v.object({ problems: v.array(v.string()) }),
+);
+
+/** Starts forwards that last until they are cancelled or the host is disconnected. Fails if any cannot be started. */
+export const detachForwards = operation(
+  'detach-forwards',
+  v.object({ forwards: v.array(Forward), cancel: v.boolean() }),
+  v.object({ descriptions: v.array(v.string()) }),
 );
 
 export const stop = operation('stop', Empty, Empty);

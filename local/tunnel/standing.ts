@@ -12,7 +12,7 @@ type Allowed = (listen: Endpoint) => Promise<Endpoint>;
 
 /** The forwards of the config and of ssh_config, which last as long as the tunnel. One that fails is tried again. */
 export class StandingForwards {
-  private readonly forwarder: Forwarder;
+  readonly forwarder: Forwarder;
   private readonly firstTries = new Map<string, Promise<void>>();
   private readonly problems = new Map<string, string>();
   /** What is worth saying once about forwards that do work. */

@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import type * as v from 'valibot';
+import { onAbort } from '../../src/abort';
 import { within } from '../../src/clock';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
-import { diesSoon } from '../../src/daemon/pids';
 import { ownVariables } from '../../src/daemon/variables';
 import { causeOf, HawserError, ignore } from '../../src/errors';
 import type { Forward } from '../../src/forward/spec';
@@ -12,7 +12,6 @@ import type { Log } from '../../src/state/log';
 import type { Places } from '../../src/state/paths';
 import { splice } from '../../src/stream/splice';
 import { type Caller, callOnce, type Route, route, serve, streamRoute } from '../../src/wire/calls';
-import { abandon } from '../../src/wire/streams';
 import * as supervisor from '../../src/wire/supervisor';
 import type { Binding } from '../ssh/agent-protocol';
 import { Askpass } from '../ssh/askpass';
@@ -23,6 +22,8 @@ import { ProgramLog } from '../ssh/program-log';
 import { describeRoute, resolveRoute, sshDefaults } from '../ssh/route';
 import type { Transport } from '../ssh/transport';
 import type { Carrier } from './carrier';
+import { abandonIfDead } from './dead-clients';
+import { DetachedForwards } from './detached-forwards';
 import { Link } from './link';
 import { Nodes } from './nodes';
 import * as protocol from './protocol';
@@ -39,6 +40,7 @@ export class Tunnel {
   private readonly link: Link;
   private transport: Transport | undefined;
   private readonly standing: StandingForwards;
+  private readonly detached: DetachedForwards;
   private readonly stopping = new AbortController();
   private socket: OwnedSocket | undefined;
   private readonly nodes: Nodes;
@@ -75,6 +77,7 @@ export class Tunnel {
       nudge: () => this.link.nudge(false),
     };
     this.standing = new StandingForwards(new Host(spec.name, dialer, spec.heartbeat), log);
+    this.detached = new DetachedForwards(this.standing.forwarder, places, spec.name);
     this.link.onPointless = () => void this.stop();
     this.link.onConnected = (carrier) => {
       const { identity } = carrier;
@@ -82,6 +85,7 @@ export class Tunnel {
       this.binding = carrier.connection.binding;
       updateNote(places, spec.name, { socketDir: identity.stable ? identity.socketDir : undefined });
       setImmediate(() => this.stand(spec.forwards));
+      if (spec.node === undefined) setImmediate(() => this.detached.restore());
     };
   }
 
@@ -162,6 +166,10 @@ export class Tunnel {
       route(protocol.stand, async ({ forwards }) => ({
         problems: [...(await this.stand(forwards)), ...this.standing.remarks.splice(0)],
       })),
+      route(protocol.detachForwards, async ({ forwards, cancel }) => {
+        this.detached.restore();
+        return { descriptions: await (cancel ? this.detached.cancel(forwards) : this.detached.add(forwards)) };
+      }),
       route(protocol.stop, async () => {
         await this.stop();
         return {};
@@ -182,23 +190,16 @@ export class Tunnel {
     }
     if (this.stopping.signal.aborted) throw new HawserError('the tunnel is stopping', 'lost');
     if (agent && mode === 'now') this.link.agent = agent;
+    if (owner) onAbort([caller.signal], () => void abandonIfDead(this.link, socket, owner));
     const carrier = await this.link.carrierFor({ mode, interactive, signal: caller.signal, tell: caller.tell });
     const channel = await carrier.open(socket);
-    const client = accept();
-    splice(client, channel);
-    if (!owner) return;
-    client.once('close', () => this.abandonIfDead(socket, owner).catch(ignore));
+    splice(accept(), channel);
   }
 
   private async countSessions(carrier: Carrier): Promise<void> {
     const { sessions } = await callOnce(await carrier.open(supervisor.SUPERVISOR_SOCKET), supervisor.list, {});
     const { name } = this.spec;
     if (hadSessions(this.places, name) === undefined) noteHasSessions(this.places, name, sessions.length > 0);
-  }
-
-  private async abandonIfDead(socket: string, { pid, pidNamespace, token }: protocol.StreamOwner): Promise<void> {
-    if (!(await diesSoon(pid, pidNamespace)) || !this.link.carrier) return;
-    await callOnce(await this.link.carrier.open(socket), abandon, { token });
   }
 
   private status(): protocol.TunnelStatus {

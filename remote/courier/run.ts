@@ -8,6 +8,7 @@ import { connectEndpoint } from '../../src/forward/endpoints';
 import { remove } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import { Mux } from '../../src/stream/mux';
+import type { ResumableStream } from '../../src/stream/resumable';
 import { closed, splice } from '../../src/stream/splice';
 import { call } from '../../src/wire/calls';
 import { onFrames } from '../../src/wire/frames';
@@ -73,7 +74,8 @@ function carry(from: Readable | undefined, to: Duplex): void {
   else to.end();
 }
 
-export async function serveRun(stream: Duplex, job: RunJob, setting: RunSetting): Promise<void> {
+export async function serveRun(stream: ResumableStream, job: RunJob, setting: RunSetting): Promise<void> {
+  if (job.kind === 'command') stream.allowCompression();
   const mux = new Mux(stream, 'acceptor');
   const [stdin, stdout, stderr, control] = [mux.open(), mux.open(), mux.open(), mux.open()];
   const tell = (ending: RunEnding): unknown => control.write(jsonFrame(ControlFrame.ending, ending));

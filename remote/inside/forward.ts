@@ -13,10 +13,15 @@ function fromHere(endpoint: Endpoint): Endpoint {
 }
 
 /** `lf` or `rf` inside a session: asks the attached laptop, and whichever laptop comes after it, until Ctrl-C. */
-export async function forward(side: Forward['side'], spec: string): Promise<number> {
-  const parsed = parseForward(side, spec);
+export function forward(side: Forward['side'], specs: string[]): Promise<number> {
+  return Promise.race(specs.map((spec) => parseForward(side, spec)).map(keepForwarding));
+}
+
+async function keepForwarding(parsed: Forward): Promise<never> {
   const request =
-    side === 'local' ? { ...parsed, target: fromHere(parsed.target) } : { ...parsed, listen: fromHere(parsed.listen) };
+    parsed.side === 'local'
+      ? { ...parsed, target: fromHere(parsed.target) }
+      : { ...parsed, listen: fromHere(parsed.listen) };
   for (let waiting = false; ; await sleep(250)) {
     try {
       const socket = await reachLaptop();

@@ -82,9 +82,9 @@ export class Attachment extends Viewer {
     this.send(encodeFrame(TerminalFrame.name, Buffer.from(name)));
   }
 
-  displace(): void {
+  displace(why = ''): void {
     this.mayType = false;
-    this.send(encodeFrame(TerminalFrame.displaced));
+    this.send(encodeFrame(TerminalFrame.displaced, Buffer.from(why)));
   }
 
   protected send(frame: Buffer): void {

@@ -184,10 +184,10 @@ export class Audience {
     for (const viewer of this.viewers) if (viewer instanceof Attachment) viewer.tellSize();
   }
 
-  private displaceAll(): void {
+  displaceAll(why?: 'detached'): void {
     for (const viewer of [...this.viewers]) {
       if (!(viewer instanceof Attachment && viewer.blocks)) continue;
-      viewer.displace();
+      viewer.displace(why);
       this.remove(viewer);
     }
   }

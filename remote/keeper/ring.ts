@@ -34,6 +34,15 @@ export class Ring {
     return target;
   }
 
+  /** A last line that has no end yet counts as one. */
+  startOfLastLines(lines: number): number {
+    let missing = lines;
+    let at = this.end;
+    for (; at > this.start && missing > 0; at--)
+      if (at < this.end && this.bytes[(at - 1) % this.capacity] === 0x0a && --missing === 0) break;
+    return at;
+  }
+
   slice(from: number, to: number): Buffer {
     return this.copy(from, Buffer.allocUnsafe(to - from));
   }

@@ -119,6 +119,14 @@ export class KeeperServer {
       route(keeper.shownIn, async ({ known }) => ({
         ids: await sessionsShowing(session.status(), session.audience.shownIn, known),
       })),
+      route(keeper.detach, () => {
+        session.audience.displaceAll('detached');
+        return {};
+      }),
+      route(keeper.lastLines, ({ lines }) => {
+        session.output.publish();
+        return { offset: session.output.ring.startOfLastLines(lines) };
+      }),
       route(keeper.rename, ({ name }) => {
         session.rename(name);
         return {};

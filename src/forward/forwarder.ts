@@ -19,6 +19,8 @@ const RELISTEN_MS = 1000;
 
 export interface ActiveForward {
   description: string;
+  /** With the port filled in, if any free one was asked for. */
+  listen: Endpoint;
   /** Stops listening. Connections that are open go on. */
   close(): void;
 }
@@ -40,7 +42,7 @@ export class Forwarder {
   /** Told when the host is out of reach for good. */
   onFatal: (error: unknown) => void = ignore;
 
-  constructor(private readonly host: Host) {}
+  constructor(private host: Host) {}
 
   get descriptions(): string[] {
     return [...this.active].map(({ description }) => description);
@@ -50,6 +52,7 @@ export class Forwarder {
     const [listen, stop] =
       forward.side === 'local' ? await this.listenHere(forward, onConnection) : await this.listenThere(forward);
     const active = {
+      listen,
       description: describeAnyForward({ ...forward, listen }, this.host.name),
       close: () => {
         this.active.delete(active);
@@ -148,6 +151,7 @@ export class Forwarder {
   private async startCourier(): Promise<{ stream: DialedStream; mux: Mux }> {
     const { socket } = await this.host.ask(supervisor.courier, {}, { login: 'at-once' });
     const [stream] = await this.host.stream(courier.ports, { socket, args: (opening) => opening });
+    this.host = this.host.underWay;
     const arrival = streamRoute(courier.arrival, async ({ id }, accept) => {
       const forward = this.targets.get(id);
       if (!forward) throw new HawserError('the laptop has no such forward', 'refused');

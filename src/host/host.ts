@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
+import { abortable, aborted, onAbort } from '../abort';
 import { backoffMs, now, sleep, within } from '../clock';
-import { ownPidNamespace } from '../daemon/pids';
 import { SOCKET_CHECK_MS } from '../daemon/sockets';
 import { codeOf, HawserError, ignore } from '../errors';
 import { DialedStream, type Heartbeat } from '../stream/dialer';
@@ -11,6 +11,7 @@ import { SUPERVISOR_SOCKET } from '../wire/supervisor';
 import type { DialMode } from './dial-mode';
 import type { Dialer } from './dialer';
 import { callInLogin, type LoginTiming } from './fresh-login';
+import { type Presenter, SILENT } from './presenter';
 
 const MAX_RETRIES = 20;
 
@@ -32,18 +33,45 @@ export interface StreamOptions<Args> {
   whenGone?(): Promise<unknown>;
 }
 
-/** A host as the laptop's commands see it. */
-export class Host {
+/** How one caller uses a host. */
+export interface HostOptions {
   /** How the first dial of a call behaves. */
-  firstMode: DialMode = 'now';
+  firstMode: DialMode;
   /** How a stream that is under way waits for the link. */
-  resumeMode: DialMode = 'patient';
+  resumeMode: DialMode;
+  presenter: Presenter;
+  /** When any of these aborts, calls fail with `aborted` and streams are closed. */
+  signals: readonly AbortSignal[];
+}
 
+const USUAL: HostOptions = { firstMode: 'now', resumeMode: 'patient', presenter: SILENT, signals: [] };
+
+/** A host as the laptop sees it. It never changes: a caller that wants other options makes its own with `with`. */
+export class Host<Kind extends Dialer = Dialer> {
   constructor(
     readonly name: string,
-    readonly dialer: Dialer,
+    readonly dialer: Kind,
     private readonly heartbeat: Heartbeat,
+    private readonly options = USUAL,
   ) {}
+
+  with({ signal, ...change }: Partial<Omit<HostOptions, 'signals'>> & { signal?: AbortSignal }): Host<Kind> {
+    const signals = signal ? [...this.options.signals, signal] : this.options.signals;
+    return new Host(this.name, this.dialer, this.heartbeat, { ...this.options, ...change, signals });
+  }
+
+  /** For work that has begun, and so waits through an outage. */
+  get underWay(): Host<Kind> {
+    return this.with({ firstMode: this.options.resumeMode });
+  }
+
+  get presenter(): Presenter {
+    return this.options.presenter;
+  }
+
+  notify(text: string): void {
+    this.presenter.show({ kind: 'notice', text });
+  }
 
   /** Makes a call and keeps the connection. Every call may be repeated, so one that a cut interrupts is. */
   async open<Args, Request, Result>(
@@ -51,18 +79,20 @@ export class Host {
     args: NoInfer<Args>,
     options: CallOptions = {},
   ): Promise<[Result, Duplex]> {
-    const { socket = SUPERVISOR_SOCKET, mode = this.firstMode, signal, login } = options;
+    const { socket = SUPERVISOR_SOCKET, mode = this.options.firstMode, login } = options;
+    const { presenter, signals } = this.with({ signal: options.signal }).options;
     for (let failures = 0; ; failures++) {
       const startedAt = now();
       try {
-        const connection = await this.dialer.dial(socket, { mode, signal });
-        const hangUp = (): unknown => connection.destroy();
-        signal?.addEventListener('abort', hangUp);
-        const answer = login ? callInLogin(this.dialer, login, connection, op, args) : call(connection, op, args);
-        return [await answer.finally(() => signal?.removeEventListener('abort', hangUp)), connection];
+        return await abortable(signals, async (signal) => {
+          const connection = await this.dialer.dial(socket, { mode, signal, presenter });
+          onAbort([signal], () => connection.destroy());
+          const answer = login ? callInLogin(this, login, connection, op, args) : call(connection, op, args);
+          return [await answer, connection];
+        });
       } catch (error) {
         if (mode !== 'passive' && failures < MAX_RETRIES && this.follow(error)) continue;
-        if (codeOf(error) !== 'lost' || signal?.aborted) throw error;
+        if (codeOf(error) !== 'lost') throw error;
         if (now() - startedAt > 2000) failures = 0;
         if (failures === MAX_RETRIES && mode !== 'patient' && mode !== 'hold')
           throw new HawserError(`the connection to ${this.name} keeps breaking`, 'unreachable');
@@ -86,24 +116,24 @@ export class Host {
     op: Operation<Args, Request, Result>,
     { socket, enterCall, args, whenGone }: StreamOptions<NoInfer<Args>>,
   ): Promise<[DialedStream, Result]> {
+    const { firstMode, resumeMode, presenter, signals } = this.options;
+    const { pid, pidNamespace } = this.dialer.inheritance ?? {};
     const replies: Result[] = [];
     let goneSince: number | undefined;
     const connect = async (opening: Opening, signal: AbortSignal): Promise<Duplex> => {
       const through = opening.resume ? undefined : enterCall;
       const name = through ? SUPERVISOR_SOCKET : typeof socket === 'string' ? socket : socket();
       const wire = await this.dialer.dial(name, {
-        mode: opening.resume ? this.resumeMode : this.firstMode,
+        mode: opening.resume ? resumeMode : firstMode,
         signal,
-        token: opening.token,
+        presenter,
+        stream: { token: opening.token, socket: typeof socket === 'string' ? socket : undefined },
       });
+      onAbort([signal], () => wire.destroy());
       const entered = through?.(wire);
-      const answered = call(
-        wire,
-        op,
-        args({ ...opening, ...(this.dialer.local && { pid: process.pid, pidNamespace: ownPidNamespace() }) }),
-        ignore,
-        entered,
-      ).then((value) => [value]);
+      const answered = call(wire, op, args({ ...opening, pid, pidNamespace }), ignore, entered).then((value) => [
+        value,
+      ]);
       // The supervisor may take long, as when it checks out a worktree. A keeper may not.
       answered.catch(ignore);
       await entered;
@@ -120,7 +150,7 @@ export class Host {
       return wire;
     };
     const dial = (opening: Opening, signal: AbortSignal): Promise<Duplex> =>
-      connect(opening, signal).catch(async (error) => {
+      abortable([...signals, signal], (either) => connect(opening, either)).catch(async (error) => {
         if (this.follow(error)) throw new HawserError('the session is on another node', 'lost');
         if (codeOf(error) !== 'gone' || signal.aborted) throw error;
         // A deleted socket is put back by its owner.
@@ -134,6 +164,10 @@ export class Host {
       suspect: () => this.dialer.nudge(false),
       heartbeat: this.heartbeat,
     });
+    stream.once(
+      'close',
+      onAbort(signals, () => stream.destroy(aborted())),
+    );
     const [reply] = replies;
     if (reply === undefined) throw new HawserError('the stream closed as it opened', 'lost');
     return [stream, reply];

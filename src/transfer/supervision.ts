@@ -1,5 +1,5 @@
 import { now } from '../clock';
-import { HawserError } from '../errors';
+import { codeOf, HawserError } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
 
 const NOTICEABLE_MS = 2000;
@@ -38,7 +38,7 @@ export async function supervise(
     await work();
   } catch (error) {
     signal?.throwIfAborted();
-    throw error;
+    throw streams.find(({ errored }) => codeOf(errored) === 'aborted')?.errored ?? error;
   } finally {
     clearInterval(watchdog);
     signal?.removeEventListener('abort', close);

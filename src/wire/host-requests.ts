@@ -45,16 +45,24 @@ async function readRequest(channel: Duplex): Promise<Frame | undefined> {
   }
 }
 
-/** Answers a host's calls on `stream`. Beyond `maxUnreadBytes` sent ahead, the fullest channels are reset. */
-export function serveHost(stream: Duplex, routes: readonly Route[], maxUnreadBytes?: number): Mux {
-  const mux = new Mux(stream, 'dialer', (channel) => serve(channel, routes, undefined, readRequest));
-  if (maxUnreadBytes === undefined) return mux;
+export function serveRequest(channel: Duplex, routes: readonly Route[]): void {
+  void serve(channel, routes, undefined, readRequest);
+}
+
+/** Whenever more than `maxBytes` wait to be read, the fullest channels are reset. */
+export function shedBeyond(maxBytes: number, stream: Duplex, mux: Mux): void {
   let bytes = 0;
   stream.on('data', ({ length }: Buffer) => {
     bytes += length;
     if (bytes < SHED_EVERY_BYTES) return;
     bytes = 0;
-    mux.shed(maxUnreadBytes);
+    mux.shed(maxBytes);
   });
+}
+
+/** Answers a host's calls on `stream`. */
+export function serveHost(stream: Duplex, routes: readonly Route[], maxUnreadBytes?: number): Mux {
+  const mux = new Mux(stream, 'dialer', (channel) => serveRequest(channel, routes));
+  if (maxUnreadBytes !== undefined) shedBeyond(maxUnreadBytes, stream, mux);
   return mux;
 }

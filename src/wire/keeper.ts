@@ -67,3 +67,9 @@ export const laptop = operation('laptop', Empty, Empty);
 
 /** Tells the keeper of an ended session to leave as soon as its clients have. */
 export const dismiss = operation('dismiss', Empty, Empty);
+
+/** Detaches every client. */
+export const detach = operation('detach', Empty, Empty);
+
+/** The number of the byte at which the ring's last `lines` lines begin. */
+export const lastLines = operation('last-lines', v.object({ lines: Count }), v.object({ offset: Count }));

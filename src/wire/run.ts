@@ -7,9 +7,6 @@ import { Count, Empty } from './json';
 import { Environment, Text } from './session';
 import { Opening } from './streams';
 
-export const RUN_CHANNELS = ['stdin', 'stdout', 'stderr', 'control'] as const;
-export type RunChannel = (typeof RUN_CHANNELS)[number];
-
 /** Linux takes no longer argument. */
 export const MAX_COMMAND_BYTES = 128 * 1024 - 1;
 

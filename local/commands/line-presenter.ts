@@ -1,16 +1,8 @@
+import type { News, Presenter } from '../../src/host/presenter';
 import { printable, say } from '../../src/text/printable';
 import { askOnTerminal, hasTerminal } from '../../src/text/question';
 import { formatBytes, progressBar } from '../../src/text/units';
-import type { Question, TunnelEvent } from '../tunnel/protocol';
-
-export type News = Extract<TunnelEvent, { kind: 'notice' | 'step' | 'progress' | 'trouble' }> | { kind: 'connected' };
-
-/** How a command shows what the tunnel has to say, and puts its questions. */
-export interface Presenter {
-  readonly interactive: boolean;
-  ask(question: Question, withdrawn: AbortSignal): Promise<string | undefined>;
-  show(news: News): void;
-}
+import type { Question } from '../tunnel/protocol';
 
 /** For commands that leave the terminal as it is. */
 export class LinePresenter implements Presenter {

@@ -1,0 +1,40 @@
+// A run with the one service that ssh gives a command: the agent.
+import { isListening } from '../../src/daemon/sockets';
+import { asWritten } from '../../src/transfer/paths';
+import { serveRequest } from '../../src/wire/host-requests';
+import type { Host } from '../core/host';
+import type { Laptop } from '../core/laptop';
+import { type Running, startRun } from '../core/run';
+import { agentRoute } from './agent';
+import { LentAgent } from './lent-agent';
+import { Policy } from './policy';
+
+export interface Command {
+  /** Without one, the shell reads its commands from stdin. */
+  command?: string;
+  cwd?: string;
+  env?: Record<string, string>;
+}
+
+export async function runCommand(laptop: Laptop, host: Host, { command, cwd, env }: Command): Promise<Running> {
+  const settings = laptop.settings(host.name);
+  const { inheritance } = host.dialer;
+  const loan = await new LentAgent(laptop, host).loan;
+  const agent = 'socket' in loan && (await isListening(loan.socket));
+  // This one decides afresh, once the running tunnel's own options are known.
+  const lent = new LentAgent(laptop, host);
+  const policy = new Policy({ ...settings, proxy: false }, `a command on ${host.name}`, laptop.log(host.name));
+  const start = inheritance?.cwd ? asWritten(cwd ?? '.', inheritance.cwd) : cwd;
+  const job = {
+    kind: 'command' as const,
+    command,
+    cwd: start,
+    env: { ...settings.env, ...env },
+    callerEnv: inheritance?.env,
+    agent,
+  };
+  const running = await startRun(host, job, (channel) => serveRequest(channel, [agentRoute(lent, policy)]));
+  const announcement = agent ? await lent.announcement('while a command runs') : undefined;
+  if (announcement) host.notify(announcement);
+  return running;
+}
