@@ -1,13 +1,14 @@
 // A courier is the host's end of one transfer, one command or one set of forwards. It is a process of its own so that
 // the supervisor can die or be upgraded without breaking them.
 import * as v from 'valibot';
-import { now, sleep } from '../../src/clock';
+import { now, sleep, within } from '../../src/clock';
 import { runDaemon } from '../../src/daemon/orders';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { ignore } from '../../src/errors';
 import { Places } from '../../src/state/paths';
 import { Acceptor } from '../../src/stream/acceptor';
 import type { ResumableStream } from '../../src/stream/resumable';
+import { closed } from '../../src/stream/splice';
 import { type Operation, type Route, route, serve, streamRoute } from '../../src/wire/calls';
 import { copyIn, copyOut } from '../../src/wire/copy';
 import * as courier from '../../src/wire/courier';
@@ -20,6 +21,8 @@ import { serveRun } from './run';
 import { prepareCopyIn, prepareCopyOut, prepareTransfer, type Work } from './transfers';
 
 const UNCLAIMED_MS = 10 * 60_000;
+/** How long a job may take to end after its stream has. */
+const WIND_UP_MS = 5000;
 const PROBE_MS = 1500;
 /** Whoever asks does not wait much longer. */
 const MAX_PROBE_MS = 2700;
@@ -50,7 +53,7 @@ void runDaemon(Orders, async ({ dir, socket: name, login }) => {
   let ports: Ports | undefined;
   const adopt = (stream: ResumableStream): ResumableStream => {
     clearTimeout(unclaimed);
-    current = stream.once('close', leave);
+    current = stream;
     return stream;
   };
 
@@ -67,7 +70,12 @@ void runDaemon(Orders, async ({ dir, socket: name, login }) => {
         acceptor.take(
           request,
           () => accept(job.reply),
-          (stream) => job.run(adopt(stream))?.catch(ignore),
+          async (stream) => {
+            const done = Promise.resolve(job.run(adopt(stream))).catch(ignore);
+            await closed(stream);
+            await within(WIND_UP_MS, done);
+            leave();
+          },
         );
       } finally {
         if (!current) leave();

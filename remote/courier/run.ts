@@ -68,8 +68,9 @@ async function start(job: RunJob, stream: Duplex, mux: Mux, setting: RunSetting)
 }
 
 /** When the client stops reading, the pipe closes, and the command's next write ends it. */
-function carry(from: Readable | undefined, to: Duplex): void {
-  to.resume().once('close', () => from?.destroy());
+function carry(from: Readable | undefined, to: Duplex, stream: Duplex): void {
+  // After a hang-up, a trap may still want to print before it cleans up.
+  to.resume().once('close', () => (stream.destroyed ? from?.unpipe().resume() : from?.destroy()));
   if (from) from.on('error', () => to.end()).pipe(to);
   else to.end();
 }
@@ -80,8 +81,8 @@ export async function serveRun(stream: ResumableStream, job: RunJob, setting: Ru
   const [stdin, stdout, stderr, control] = [mux.open(), mux.open(), mux.open(), mux.open()];
   const tell = (ending: RunEnding): unknown => control.write(jsonFrame(ControlFrame.ending, ending));
   const running = await start(job, stream, mux, setting).catch((error) => void tell({ error: causeOf(error) }));
-  carry(running?.stdout, stdout);
-  carry(running?.stderr, stderr);
+  carry(running?.stdout, stdout, stream);
+  carry(running?.stderr, stderr, stream);
   if (!running) return;
 
   let over = false;
@@ -89,6 +90,7 @@ export async function serveRun(stream: ResumableStream, job: RunJob, setting: Ru
     if (over) return;
     running.signal('SIGHUP');
     running.signal('SIGCONT');
+    over = true;
   };
   process.on('exit', hangUp);
   void closed(stream).then(hangUp);
@@ -97,5 +99,5 @@ export async function serveRun(stream: ResumableStream, job: RunJob, setting: Ru
   const ending = await running.ended;
   tell(ending);
   await Promise.all([running.stdout, running.stderr].map((output) => output && closed(output)));
-  over = !stream.destroyed;
+  over = true;
 }

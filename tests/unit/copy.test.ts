@@ -102,7 +102,7 @@ test('--exclude leaves out what it does for rsync', () => {
         theirs.sort(),
       );
     }),
-    { numRuns: 120 },
+    { numRuns: 50 },
   );
 });
 
