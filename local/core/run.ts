@@ -70,9 +70,10 @@ export async function startRun(
   const ending = deferred<RunEnding>();
   onFrames(control, (type, payload) => type === ControlFrame.ending && ending.resolve(parseJson(RunEnding, payload)));
   const drained = (output: Duplex): Promise<unknown> =>
-    new Promise((done, fail) =>
-      output.once('end', done).once('close', () => (stream.destroyed ? fail(lostIt(host, stream)) : done(undefined))),
-    );
+    new Promise((done, fail) => {
+      if (output.readableEnded) done(undefined);
+      output.once('end', done).once('close', () => (stream.destroyed ? fail(lostIt(host, stream)) : done(undefined)));
+    });
   const finished = Promise.all([Promise.race([ending.promise, lost]), drained(stdout), drained(stderr)]);
   const ended = finished
     .then(([{ code = null, signal = null, error }]) => {

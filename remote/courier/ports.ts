@@ -18,6 +18,8 @@ function onHost(endpoint: Endpoint): Endpoint {
 /** The host's end of a laptop's forwards. */
 export class Ports {
   private readonly mux: Mux;
+  /** Channels for connections that the laptop has yet to take. */
+  private readonly announced = new Set<Duplex>();
   /** Each listener, with the channel that keeps it open. */
   private readonly listeners = new Map<Listener, Duplex>();
 
@@ -61,12 +63,13 @@ export class Ports {
     return this.listenersOn(endpoint).length > 0;
   }
 
-  /** Connections that are open wait on for their laptop, which will ask to listen again. */
+  /** Connections that the laptop has taken wait on for it, and it will ask to listen again. The others start over. */
   stopListening(endpoint: Endpoint): void {
     for (const [listener, channel] of this.listenersOn(endpoint)) {
       listener.close();
       channel.destroy();
     }
+    for (const channel of this.announced) channel.destroy();
   }
 
   private listenersOn(endpoint: Endpoint): [Listener, Duplex][] {
@@ -94,7 +97,8 @@ export class Ports {
   private async announce(socket: Duplex, id: number): Promise<void> {
     try {
       const channel = this.mux.open();
-      await call(channel, courier.arrival, { id });
+      this.announced.add(channel);
+      await call(channel, courier.arrival, { id }).finally(() => this.announced.delete(channel));
       splice(socket, channel);
     } catch {
       socket.destroy();
