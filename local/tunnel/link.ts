@@ -4,15 +4,17 @@ import { causeOf, codeOf, HawserError, ignore, attempt as tryTo } from '../../sr
 import type { Log } from '../../src/state/log';
 import { type Heartbeat, patienceMs } from '../../src/stream/dialer';
 import type { Connection } from '../ssh/connection';
-import { RunningAttempt } from './attempt';
+import { RunningAttempt, type Surround } from './attempt';
 import { Attempts } from './attempts';
 import type { Carrier } from './carrier';
-import { Liveness, PERSON_GRACE_MS, Surroundings } from './liveness';
+import { Liveness, PERSON_GRACE_MS, Stalls, Surroundings } from './liveness';
 import type { TunnelEvent } from './protocol';
 import { AWAITED_RETRY_MS, FIRST_RETRY_MS, isFinal, isOverdue, modesEndedBy, retryDelayMs } from './redial';
 import { type Caller, NobodyToAsk, Waiters } from './waiters';
 
+/** How often the link is looked at while something is pending, and while all is well. */
 const TICK_MS = 400;
+const IDLE_TICK_MS = 1000;
 
 /** `idle` follows kill-server. `login-needed` and `refused` wait for a person. */
 export type LinkState = 'connecting' | 'connected' | 'reconnecting' | 'idle' | 'login-needed' | 'refused';
@@ -28,9 +30,11 @@ function localAddresses(): string {
 
 /** Keeps one host connected: watches the carrier, and decides when to dial again and when to wait for a person. */
 export class Link {
-  private readonly surroundings = new Surroundings(TICK_MS);
+  private readonly surroundings = new Surroundings(IDLE_TICK_MS);
   private readonly secrets = new Map<string, string>();
+  private readonly falseAlarms = new Stalls();
   private liveness: Liveness;
+  private nextTick: NodeJS.Timeout | undefined;
   private bytesHeard = 0;
   /** A logged-in connection whose supervisor has gone. */
   private spare: Connection | undefined;
@@ -39,7 +43,8 @@ export class Link {
   private stalls = 0;
   private dialled = false;
   private retryAt = 0;
-  private last: RunningAttempt | undefined;
+  /** The login that is in use. */
+  last: RunningAttempt | undefined;
   readonly waiters = new Waiters();
   private readonly attempts = new Attempts();
   /** A login beside a connection that works. */
@@ -58,7 +63,7 @@ export class Link {
     private readonly log: Log,
   ) {
     this.liveness = new Liveness(heartbeat, now());
-    setInterval(() => this.tick(), TICK_MS);
+    setInterval(() => this.tick(), IDLE_TICK_MS);
   }
 
   get state(): LinkState {
@@ -107,21 +112,24 @@ export class Link {
     if (this.renewal || this.state !== 'connected' || this.last?.neededPerson) return false;
     const giveUp = (): void =>
       this.renewal?.fail(new HawserError('the login needs a person or more time', 'superseded'));
-    this.renewal = new RunningAttempt({
-      agent: this.agent,
+    this.renewal = this.unattendedAttempt({ agent: this.agent, onPerson: giveUp, onOverdue: giveUp });
+    const carrier = await this.renewal.run((running) => this.establish(running, undefined)).catch(() => undefined);
+    this.renewal = undefined;
+    if (carrier) this.adopt(carrier);
+    return carrier !== undefined;
+  }
+
+  /** A login beside the one in use. It asks nothing and shows nothing. */
+  unattendedAttempt(how: Pick<Surround, 'agent' | 'onPerson' | 'onOverdue'>): RunningAttempt {
+    return new RunningAttempt({
       history: { last: undefined, failures: 0, stalls: 0, onlyChance: false },
       secrets: this.secrets,
       quiet: true,
       ask: (question) => Promise.reject(new NobodyToAsk(question)),
       tell: ignore,
       onProgress: ignore,
-      onPerson: giveUp,
-      onOverdue: giveUp,
+      ...how,
     });
-    const carrier = await this.renewal.run((running) => this.establish(running, undefined)).catch(() => undefined);
-    this.renewal = undefined;
-    if (carrier) this.adopt(carrier);
-    return carrier !== undefined;
   }
 
   close(): void {
@@ -137,7 +145,7 @@ export class Link {
     this.listen();
     this.liveness.probed(now(), ms);
     this.carrier.ping();
-    if (ms < TICK_MS) setTimeout(() => this.tick(), ms + 1);
+    if (ms < IDLE_TICK_MS) setTimeout(() => this.tick(), ms + 1);
   }
 
   /** Tries at once, and gives up an attempt that began before the network was back. */
@@ -160,6 +168,20 @@ export class Link {
   }
 
   private tick(): void {
+    this.review();
+    if (
+      this.nextTick ||
+      this.halted ||
+      (this.state === 'connected' && this.liveness.health(now() + TICK_MS) !== 'suspect')
+    )
+      return;
+    this.nextTick = setTimeout(() => {
+      this.nextTick = undefined;
+      this.tick();
+    }, TICK_MS);
+  }
+
+  private review(): void {
     const time = now();
     if (this.surroundings.changed(time, Date.now(), localAddresses())) {
       this.log.debug(`${this.name}: the clock or the network changed; probing`);
@@ -256,7 +278,7 @@ export class Link {
   private adopt(carrier: Carrier): void {
     this.drop('a new connection takes over');
     this.carrier = carrier;
-    this.liveness = new Liveness(this.heartbeat, now());
+    this.liveness = new Liveness(this.heartbeat, now(), this.falseAlarms);
     this.log.info(`${this.name}: connected with ${carrier.connection.transport}`);
     void carrier.closed.then(() => {
       if (this.carrier !== carrier) return;
