@@ -92,6 +92,7 @@ export class Laptop {
       transport: flags.transport ?? remembered?.transport ?? settings.transport,
       socksProxy,
       noServerStart: flags.noServerStart ?? remembered?.noServerStart ?? settings.noServerStart,
+      maxConnections: settings.maxConnections,
       heartbeat: {
         intervalMs: settings.heartbeatInterval * 1000,
         timeoutMs: Math.round(settings.heartbeatTimeout * 1000),

@@ -78,6 +78,13 @@ export class TunnelDialer implements HostDialer {
     }
   }
 
+  async dialSpare(socket: string, spare: number, signal: AbortSignal): Promise<Duplex> {
+    const connection = await connectSocket(this.path);
+    const stopListening = onAbort([signal], () => connection.destroy());
+    await call(connection, protocol.dialSpare, { socket, spare }).finally(stopListening);
+    return connection;
+  }
+
   nudge(reconnect: boolean): void {
     this.ask(protocol.nudge, { reconnect }).catch(ignore);
   }

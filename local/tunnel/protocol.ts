@@ -21,6 +21,7 @@ export const TunnelSpec = v.object({
   transport: v.picklist(TRANSPORTS),
   socksProxy: v.optional(v.string()),
   noServerStart: v.boolean(),
+  maxConnections: v.optional(Count, 1),
   heartbeat: v.object({ intervalMs: v.number(), timeoutMs: v.number() }),
   forwards: v.array(Forward),
   logLevel: v.picklist(LOG_LEVELS),
@@ -67,6 +68,13 @@ export const dial = operation(
     /** The resumable stream to give up if the process dies. */
     owner: v.optional(StreamOwner),
   }),
+  Empty,
+);
+
+/** The same over a spare SSH connection, which is opened if it may be. Fails with `refused` if not. */
+export const dialSpare = operation(
+  'dial-spare',
+  v.object({ socket: SocketName, spare: v.pipe(Count, v.minValue(1)) }),
   Empty,
 );
 

@@ -21,14 +21,15 @@ import { forwardsOf, listenerAllowed } from '../ssh/forwards';
 import { ProgramLog } from '../ssh/program-log';
 import { describeRoute, resolveRoute, sshDefaults } from '../ssh/route';
 import type { Transport } from '../ssh/transport';
-import type { Carrier } from './carrier';
+import { Carrier } from './carrier';
 import { abandonIfDead } from './dead-clients';
 import { DetachedForwards } from './detached-forwards';
 import { Link } from './link';
-import { Nodes } from './nodes';
+import { Nodes, routeKey } from './nodes';
 import * as protocol from './protocol';
-import { notedOffers, updateNote } from './registry';
+import { notedOffers, readNote, updateNote } from './registry';
 import { hadSessions, noteHasSessions } from './session-counts';
+import { Spares } from './spares';
 import { StandingForwards } from './standing';
 import { Starters } from './starters';
 
@@ -45,6 +46,7 @@ export class Tunnel {
   private socket: OwnedSocket | undefined;
   private readonly nodes: Nodes;
   private readonly starters: Starters;
+  private readonly spares: Spares;
   private route: SshConfig[] = [];
   private config: SshConfig | undefined;
   private defaults: SshConfig | undefined;
@@ -67,6 +69,7 @@ export class Tunnel {
       () => this.stop(),
     );
     this.starters = new Starters(this.link, spec, () => this.config);
+    this.spares = new Spares(spec, this.link, (route, attempt) => this.establishSpare(route, attempt), log);
     const dial = (socket: string, signal = this.stopping.signal): Promise<Duplex> =>
       this.link
         .carrierFor({ mode: 'hold', interactive: false, signal, tell: ignore })
@@ -83,6 +86,7 @@ export class Tunnel {
       const { identity } = carrier;
       if (hadSessions(places, spec.name) === undefined) this.countSessions(carrier).catch(ignore);
       this.binding = carrier.connection.binding;
+      this.spares.connected(this.route);
       updateNote(places, spec.name, { socketDir: identity.stable ? identity.socketDir : undefined });
       setImmediate(() => this.stand(spec.forwards));
       if (spec.node === undefined) setImmediate(() => this.detached.restore());
@@ -97,7 +101,7 @@ export class Tunnel {
     this.socket.onLost = () => void this.stop();
     updateNote(this.places, this.spec.name, { disconnected: undefined });
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => this.stop());
-    process.on('exit', () => this.link.close());
+    process.on('exit', () => this.link.close()).on('exit', () => this.spares.close());
     setInterval(() => this.link.state === 'connecting' && !this.link.waiters.any && this.stop(), UNCLAIMED_MS);
     return true;
   }
@@ -120,6 +124,15 @@ export class Tunnel {
       connection = await this.transport.connect(hops, defaults, attempt);
     }
     return this.nodes.carrier(connection, this.route, attempt);
+  }
+
+  /** A spare takes the way of the login in use, and only ever joins a supervisor that runs. */
+  private async establishSpare(route: readonly SshConfig[], attempt: Attempt): Promise<Carrier> {
+    const { transport, defaults, spec } = this;
+    if (!transport || !defaults) throw new HawserError('the host was never reached', 'lost');
+    const connection = await transport.connect(route, defaults, attempt);
+    const { socketDir } = readNote(this.places, spec.name);
+    return Carrier.over(connection, { ...spec, noServerStart: true, route: routeKey(route) }, socketDir, attempt);
   }
 
   private readRoute(attempt: Attempt): Promise<SshConfig[]> {
@@ -152,6 +165,7 @@ export class Tunnel {
     return [
       streamRoute(protocol.dial, (request, accept, caller) => this.dial(request, () => accept({}), caller)),
       this.starters.route(),
+      this.spares.route(),
       route(protocol.status, () => this.status()),
       route(protocol.answer, ({ id, text }) => {
         link.waiters.answer(id, text);

@@ -131,6 +131,7 @@ export const CONNECT_KEYS = {
   ),
   noServerStart: key(flag, false, 'Use only a supervisor that was started by hand.'),
   transport: key(choice(TRANSPORTS), 'auto', 'One of "auto", "ssh2" and "openssh".'),
+  maxConnections: key(whole(1, 3), 3, 'How many SSH connections may carry keys and echoes while packets are lost.'),
   socksProxy: optional(
     { schema: v.pipe(v.string(), parses(parseSocksUrl)), expected: 'a URL like "socks5://proxy:1080"' },
     'Reach the host through this SOCKS proxy.',

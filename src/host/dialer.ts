@@ -21,6 +21,8 @@ export interface Inheritance {
 /** Gives byte streams to a host's sockets. Nothing above knows whether SSH is involved. */
 export interface Dialer {
   dial(socket: string, options: DialOptions): Promise<Duplex>;
+  /** The same over the spare connection with that number. It never troubles a person, and may be refused. */
+  dialSpare?(socket: string, spare: number, signal: AbortSignal): Promise<Duplex>;
   /** Has the link checked, or with `reconnect` replaced. */
   nudge(reconnect: boolean): void;
   /** Has a starter with this ticket run in a fresh login, and may give a warning. Rejects if none can be. */

@@ -119,10 +119,11 @@ export class Host<Kind extends Dialer = Dialer> {
     const { firstMode, resumeMode, presenter, signals } = this.options;
     const { pid, pidNamespace } = this.dialer.inheritance ?? {};
     const replies: Result[] = [];
+    const ownSocket = (): string => (typeof socket === 'string' ? socket : socket());
     let goneSince: number | undefined;
     const connect = async (opening: Opening, signal: AbortSignal): Promise<Duplex> => {
       const through = opening.resume ? undefined : enterCall;
-      const name = through ? SUPERVISOR_SOCKET : typeof socket === 'string' ? socket : socket();
+      const name = through ? SUPERVISOR_SOCKET : ownSocket();
       const wire = await this.dialer.dial(name, {
         mode: opening.resume ? resumeMode : firstMode,
         signal,
@@ -159,8 +160,15 @@ export class Host<Kind extends Dialer = Dialer> {
         else if (!opening.resume || now() - goneSince > 2 * SOCKET_CHECK_MS) throw error;
         throw new HawserError('the socket was gone', 'lost');
       });
+    const dialSpare = async (opening: Opening, signal: AbortSignal): Promise<Duplex> => {
+      const wire = await this.dialer.dialSpare?.(ownSocket(), opening.spare ?? 1, signal);
+      if (!wire) throw new HawserError(`${this.name} has no spare connections`, 'refused');
+      await call(wire, op, args(opening)).finally(onAbort([signal], () => wire.destroy()));
+      return wire;
+    };
     const stream = await DialedStream.open({
       dial,
+      dialSpare,
       suspect: () => this.dialer.nudge(false),
       heartbeat: this.heartbeat,
     });

@@ -17,8 +17,8 @@ export const DEFAULT_HEARTBEAT: Heartbeat = { intervalMs: 5000, timeoutMs: 15_00
 export interface WireSource {
   /** Gives a wire on which the peer has accepted `opening`. A `lost` error is tried again. */
   dial(opening: Opening, signal: AbortSignal): Promise<Duplex>;
-  /** The same on a spare SSH connection, which `opening` numbers. Absent if the stream is to have none. */
-  dialSpare?(opening: Opening, signal: AbortSignal): Promise<Duplex>;
+  /** The same on a spare SSH connection, which `opening` numbers. */
+  dialSpare(opening: Opening, signal: AbortSignal): Promise<Duplex>;
   /** The wire has stopped answering, so whatever lies beneath should check itself. */
   suspect?(): void;
   heartbeat?: Heartbeat;
@@ -139,7 +139,7 @@ export class DialedStream extends ResumableStream {
   }
 
   protected override confirmed(ms: number): void {
-    if (!this.source.dialSpare || !(this.peerAbilities & Ability.spareWires)) return;
+    if (!(this.peerAbilities & Ability.spareWires)) return;
     this.loss.answered(this.heardAt, ms, this.outbox.window.baseRoundTripMs);
     if (this.sparing || !this.loss.lossy(this.heardAt)) return;
     this.sparing = new AbortController();
@@ -149,8 +149,8 @@ export class DialedStream extends ResumableStream {
   private async keepSpare(spare: number, signal: AbortSignal): Promise<void> {
     while (!signal.aborted) {
       try {
-        const wire = await this.source.dialSpare?.({ ...this.opening, spare }, signal);
-        if (!wire || signal.aborted) return void wire?.destroy();
+        const wire = await this.source.dialSpare({ ...this.opening, spare }, signal);
+        if (signal.aborted) return void wire.destroy();
         this.attach(wire, { spare });
         await closed(wire);
         await sleep(GRACE_MS, signal);
