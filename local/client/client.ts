@@ -34,6 +34,8 @@ export interface Attaching {
   readOnly?: boolean;
   /** Set by `hawser airgap`: the session may use the laptop's internet, and these private destinations. */
   proxyAllow?: string[];
+  /** Stays over the session until the first key. */
+  greeting?: { text: string | undefined; shown(): void };
 }
 
 export type Parting =
@@ -56,6 +58,7 @@ export class Client {
   /** Set between a stream that the keeper has forgotten and the next. */
   private streamlessSince: number | undefined;
   private left = false;
+  sawKeys = false;
 
   constructor(
     private readonly laptop: Laptop,
@@ -116,7 +119,12 @@ export class Client {
   }
 
   private opened(stream: DialedStream, unconfirmedBytes: number): void {
-    if (!this.display) this.takeTerminal();
+    if (!this.display) {
+      const { greeting } = this.session;
+      this.takeTerminal();
+      if (greeting?.text) this.notices.messages.panel([`hawser: ${greeting.text}`]);
+      greeting?.shown();
+    }
     if (unconfirmedBytes > 0) this.notices.messages.notify('the last keys before the outage may not have arrived');
     this.streamlessSince = undefined;
     stream.on('outage', () => this.review()).on('drain', () => this.review());
@@ -258,6 +266,7 @@ export class Client {
       this.notices.refresh();
     }
     if (keys > 0) messages.dismissPanel();
+    this.sawKeys ||= keys > 0;
   }
 
   private obey(command: Escape): 'leaving' | undefined {

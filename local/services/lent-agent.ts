@@ -56,14 +56,21 @@ export class LentAgent {
     return this.choice;
   }
 
-  /** What to tell the user, the first time that a host gets the agent without anyone having asked for that. */
-  async announcement(when = 'while you are attached'): Promise<string | undefined> {
+  /** What the user has yet to be told: that the host gets the agent although nobody asked for that. */
+  async untold(when = 'while you are attached'): Promise<string | undefined> {
     const { laptop, host } = this;
     if (!host.dialer.login || readNote(laptop.places, host.name).agentAnnounced) return undefined;
+    if (laptop.given('forwardAgent', host.name) !== undefined) return undefined;
     const loan = await this.loan;
     if (!('socket' in loan && loan.byDefault && (await isListening(loan.socket)))) return undefined;
-    updateNote(laptop.places, host.name, { agentAnnounced: true });
     return `${host.name} can use your SSH agent ${when}; to turn that off, pass --no-forward-agent or put "ForwardAgent no" in ssh_config`;
+  }
+
+  /** The same, for a caller that tells it at once. */
+  async announcement(when?: string): Promise<string | undefined> {
+    const text = await this.untold(when);
+    if (text) updateNote(this.laptop.places, this.host.name, { agentAnnounced: true });
+    return text;
   }
 
   /** A connection for one client on the host. The agent knows that it is forwarded, and where to. */

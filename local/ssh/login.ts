@@ -62,7 +62,7 @@ export class Login {
   /** What the server will accept next. Unknown until it has refused something. */
   private offered: string[] | undefined;
   /** What it accepts to begin with. */
-  firstOffer: string[] | undefined;
+  private firstOffer: string[] | undefined;
 
   constructor(
     private readonly config: SshConfig,
@@ -82,10 +82,12 @@ export class Login {
   async next(): Promise<AnyAuthMethod> {
     const username = this.config.user;
     const [first] = this.open(this.lastOffer);
-    // A login begins with `none`. A server that is known to refuse it and to take keys is spared that round trip.
+    // A login begins with `none`. A server that is known to refuse it and to take keys is spared that round trip,
+    // until it turns out to have changed.
     const isKnown = first === 'publickey' && this.identities.usable.length > 0;
     const hasChanged = this.firstOffer !== undefined && this.firstOffer.join() !== this.lastOffer?.join();
-    if (!this.askedNone && (!isKnown || hasChanged)) {
+    const keysFailed = this.keysOffered >= this.identities.usable.length && !this.signed;
+    if (!this.askedNone && (!isKnown || hasChanged || keysFailed)) {
       this.askedNone = true;
       return { type: 'none', username };
     }
@@ -121,8 +123,13 @@ export class Login {
    */
   refusal(message: string): Refused {
     const keysSpent = this.keysOffered > 0 && !this.signed;
-    const left = !this.typed && (!keysSpent || this.open(this.offered).includes(KERBEROS));
+    const left = !this.typed && (!keysSpent || !this.askedNone || this.open(this.offered).includes(KERBEROS));
     return new Refused(message, left, keysSpent ? this.config : undefined);
+  }
+
+  /** What the next login may take for granted, if a key got this one in. */
+  get offerToRemember(): string[] | undefined {
+    return this.signed ? (this.firstOffer ?? this.lastOffer) : undefined;
   }
 
   /** Whether the user has typed something that this server has seen. */

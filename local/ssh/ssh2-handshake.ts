@@ -189,7 +189,7 @@ export async function logIn(
   overhear(client, login, attempt);
   try {
     await outcome.promise;
-    if (login.firstOffer) offers.set(config.account, login.firstOffer);
+    offers.set(config.account, login.offerToRemember);
     // Once the login is over there is nobody to ask.
     if (config.get('updatehostkeys') === 'ask') await keyUpdate.finished();
     return { client, binding };

@@ -31,6 +31,15 @@ async function letEveryoneIn(lab, maxTries) {
   lab.sshd.options.push('PermitEmptyPasswords yes', `MaxAuthTries ${maxTries}`);
 }
 
+function onceNeededKey(maxTries, transport) {
+  const ready = async (lab) => {
+    await lab.laptop.must('connect', 'devbox');
+    await lab.laptop.must('disconnect', 'devbox');
+    await letEveryoneIn(lab, maxTries);
+  };
+  return { needsRoot: true, arrange: () => '', ready, transport };
+}
+
 export const LOGINS = {
   'a plain config': { arrange: () => '' },
   "Debian's stock config": { arrange: () => 'SendEnv LANG LC_*\nHashKnownHosts yes\nGSSAPIAuthentication yes' },
@@ -58,6 +67,8 @@ export const LOGINS = {
     observe: (lab) => ({ method: /Accepted (\S+)/.exec(lab.sshd.log)?.[1] }),
     outcome: { method: 'none' },
   },
+  'the same, where a key worked before': onceNeededKey(6, 'ssh2'),
+  'the same, where a key worked before and one wrong try ends the login': onceNeededKey(1, 'openssh'),
   'a certificate among six keys in the agent': {
     arrange: async (lab) => {
       const [authority, ...others] = otherKeys(lab, 7);
