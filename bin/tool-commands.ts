@@ -11,6 +11,8 @@ const insideSession = Boolean(process.env.HAWSER_SOCK);
 
 async function transfer(role: 'send' | 'receive', call: Invocation): Promise<number> {
   const flags = call.flags<TransferFlags>();
+  if (role === 'receive' && call.optional(1) !== undefined)
+    throw new HawserError('receive takes one directory; to copy as with scp, use hawser cp SOURCE... DEST', 'usage');
   const isPartner = insideSession && (flags.session ?? flags.to ?? flags.from) === undefined;
   const { send, receive } = await (isPartner
     ? import('../remote/inside/transfer')
@@ -126,6 +128,7 @@ export const TOOL_COMMANDS: Definition[] = [
     options: [
       (command) =>
         command
+          .allowExcessArguments()
           .option('--stdout', 'write to a pipe (also DIR -)')
           .option('--session <TARGET>', 'the session in which the send waits')
           .option('--from <HOST:PATH>', 'no partner: fetch this path', once)

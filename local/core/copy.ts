@@ -1,6 +1,7 @@
 // `cp`: between the laptop and a host, or from one host to another through the laptop.
-import { lstatSync } from 'node:fs';
-import { causeOf, codeOf, HawserError } from '../../src/errors';
+import { lstatSync, realpathSync } from 'node:fs';
+import { basename, dirname, join, posix } from 'node:path';
+import { attempt, causeOf, codeOf, HawserError } from '../../src/errors';
 import type { DialedStream } from '../../src/stream/dialer';
 import { hasWildcards } from '../../src/text/glob';
 import { CopySink } from '../../src/transfer/copy-sink';
@@ -96,6 +97,23 @@ async function pull(host: Host, patterns: string[], to: Place, options: CopyOpti
   });
 }
 
+/** The path as far as it can be told from here: real on this machine, and tidied on a host. */
+function locate({ host, path }: Place): { machine: string; path: string } {
+  if (host && !host.dialer.inheritance)
+    return { machine: host.name, path: posix.resolve('/~', path.replace(/^~(\/|$)/, '')) };
+  const absolute = asWritten(path, process.cwd());
+  const real =
+    attempt(() => realpathSync(absolute)) ?? attempt(() => join(realpathSync(dirname(absolute)), basename(absolute)));
+  return { machine: '', path: real ?? absolute };
+}
+
+/** Such a copy would go on finding what it has just made. */
+function refuseCopyIntoItself(source: Place, to: Place): void {
+  const [from, into] = [locate(source), locate(to)];
+  if (from.machine === into.machine && into.path.startsWith(`${from.path.replace(/\/$/, '')}/`))
+    throw new HawserError(`${source.path} cannot be copied into itself`, 'usage');
+}
+
 /** Copies as scp would. Files that fail are in the report; only a failure of the whole rejects. */
 export async function copy(sources: readonly Place[], to: Place, options: CopyOptions, report: Report): Promise<void> {
   const hosts = new Set(sources.map(({ host }) => host));
@@ -103,6 +121,7 @@ export async function copy(sources: readonly Place[], to: Place, options: CopyOp
   if (hosts.size !== 1) throw new HawserError('the sources of one copy must all be on one machine', 'usage');
   if (options.delete && !options.recursive) throw new HawserError('--delete works on directories; add -r', 'usage');
   if (to.path === '' && !to.host) throw new HawserError('DEST is empty; write . for this directory', 'usage');
+  if (options.recursive) for (const source of sources) refuseCopyIntoItself(source, to);
   const paths = sources.map(({ path }) => path);
   const once = (): Promise<void> => {
     if (host) return pull(host, paths, to, options, report);

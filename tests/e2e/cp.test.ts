@@ -211,7 +211,8 @@ test('--delete removes nothing if a source failed, and --no-clobber replaces not
     ['both', 'new', 'stale'],
     'both before',
   ]);
-  expect(await laptop.run('cp', '--delete', 'devbox:t/new', '.')).toMatchObject({ code: 2 });
+  for (const args of ['--delete devbox:t/new .', '-r . backup', '-r devbox:t devbox:~/t/sub'])
+    expect([args, (await laptop.run('cp', ...args.split(' '))).code]).toEqual([args, 2]);
 });
 
 test('a copy under a new name goes on in the same place after Ctrl-C, and another one goes inside', async () => {

@@ -149,3 +149,36 @@ test('a socket takes 4096 connections at once', async () => {
   for (const socket of sockets) socket.destroy();
   await until(async () => (await laptop.json('status', 'local:s')).state !== 'unresponsive');
 });
+
+test('a transferred path of over 4096 bytes is named, and the rest arrives', async () => {
+  const { laptop } = await openLab();
+  const name = 'x'.repeat(250);
+  await laptop.spawn([
+    'bash',
+    '-c',
+    `mkdir t; cd t; echo > fits; for i in $(seq 17); do mkdir ${name}; cd ${name}; done`,
+  ]).done;
+  expect(await laptop.run('send', '-r', 't', '--to', 'local:in')).toMatchObject(
+    fails(1, `${name}: the name is too long`),
+  );
+  expect(fs.existsSync(laptop.path('in/t/fits'))).toBe(true);
+  await laptop.spawn(['rm', '-r', 't', 'in']).done;
+});
+
+test('a client stops reading its terminal when 64 MiB of keys wait', async () => {
+  const { laptop } = await openLab();
+  await laptop.must('new', '-d', 'local:s', '-c', 'stty raw -echo; echo ready; sleep 100');
+  const typist = `import os, pty, select
+pid, terminal = pty.fork()
+if pid == 0: os.execvp('hawser', ['hawser', 'attach', 'local:s'])
+while b'ready' not in os.read(terminal, 65536): pass
+os.set_blocking(terminal, False)
+typed = 0
+while typed < 100 << 20 and select.select([], [terminal], [], 2 if typed > 64 << 20 else 30)[1]:
+  try: typed += os.write(terminal, b'x' * 65536)
+  except BlockingIOError: pass
+print(typed >> 20)`;
+  const mebibytes = Number((await laptop.spawn(['python3', '-c', typist]).done).stdout);
+  // The stream's window holds 8 MiB more.
+  expect([mebibytes >= 64, mebibytes <= 74]).toEqual([true, true]);
+});

@@ -281,6 +281,8 @@ test('what would only seem to work is refused with a hint', async () => {
   for (const [command, hint] of [
     ['send a devbox:in', '--to devbox:in'],
     ['receive devbox:a', '--from devbox:a'],
+    ['receive devbox:a .', 'hawser cp'],
+    ['send a devbox:', 'hawser cp'],
     ['send <(echo) --to devbox:', 'hawser send -'],
     ['send a --to devbox:x --to devbox:y', 'only once'],
   ]) {
