@@ -62,6 +62,7 @@ export function newOptions(command: Command): Command {
     .option('--restart <POLICY>', 'on-failure[:N] starts a failed program again', restartPolicy)
     .option('--on-exit <CMD>', 'run this on the host when the session ends')
     .option('--on-idle <CMD>', 'run this on the host whenever it goes idle')
+    .option('--on-blocked <CMD>', 'run this on the host whenever its program says that it needs you')
     .option('--worktree <BRANCH>', 'start in a git worktree of --cwd, made or reused')
     .option('--record <FILE>', 'record the output on the host as asciicast v2');
 }

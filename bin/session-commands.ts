@@ -111,12 +111,14 @@ export const SESSION_COMMANDS: Definition[] = [
   },
   {
     usage: 'wait <TARGET...>',
-    about: 'Wait until sessions end, go idle or show some text',
+    about: 'Wait until sessions end, go idle, need you or show some text',
     options: [
       (command) =>
         command
           .option('--exit', 'until it ends, and give its exit code (the default)')
           .option('--idle', 'until it is idle or ends')
+          .option('--blocked', 'until its program says that it needs you, or it ends')
+          .option('--done', 'until its program says that it is done or has failed, or it ends')
           .option('--match <REGEX>', 'until its rendered text matches')
           .option('--new', 'with --match, look only at what comes from now on')
           .option('--any', 'until the first of the sessions does, and print its target')

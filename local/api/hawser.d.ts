@@ -76,6 +76,20 @@ export interface SessionStatus {
   restarts: number;
   socket: string;
   version: string;
+  report: Report | null;
+  /** It has rung or sent a notification, and no terminal has shown it since. */
+  attention: boolean;
+  agentLent: boolean;
+}
+
+/** What a program last said about itself with OSC 7501. */
+export interface Report {
+  state: 'idle' | 'working' | 'done' | 'blocked' | 'error';
+  kind: 'permission' | 'question' | 'auth' | null;
+  /** The program's own words. Treat them as untrusted. */
+  message: string | null;
+  app: string | null;
+  progress: number | null;
 }
 
 export interface StartOptions extends Abortable {
@@ -142,6 +156,9 @@ export interface WaitOptions extends Abortable {
   /** The conditions combine as "or". With none, the session's end is waited for. */
   exit?: boolean;
   idle?: boolean;
+  /** As the program reports them. `done` includes a failure. */
+  blocked?: boolean;
+  done?: boolean;
   match?: string | RegExp;
   /** Only text that is drawn from now on may match. */
   new?: boolean;
@@ -149,10 +166,12 @@ export interface WaitOptions extends Abortable {
 }
 
 export interface WaitResult {
-  reason: 'exit' | 'idle' | 'match';
+  reason: 'exit' | 'idle' | 'match' | 'blocked' | 'done';
   exitCode: number | null;
   /** The line that matched. */
   line?: string;
+  /** With `blocked` and `done`. */
+  report?: Report;
 }
 
 export interface InputOptions extends Abortable {

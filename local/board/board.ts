@@ -5,20 +5,27 @@ import { CSI } from '../../src/screen/sequences';
 import { printable } from '../../src/text/printable';
 import { styled } from '../../src/text/table';
 import { fit, pad } from '../../src/text/width';
+import { isFinished } from '../../src/wire/report';
 import type { SessionStatus } from '../../src/wire/session';
 import { enterRawMode, leaveRawMode, put, terminalSize } from '../client/terminal';
 import { captureText } from '../core/capture';
 import type { Host } from '../core/host';
 import { type Entry, type Survey, survey } from '../core/listing';
-import { sessionTable } from './listing';
+import { byUrgency, sessionTable } from './listing';
 
 const UP_KEYS = ['k', '\x10', '\x1b[A', '\x1bOA'];
 const DOWN_KEYS = ['j', '\x0e', '\x1b[B', '\x1bOB'];
 const REFRESH_MS = 500;
 
-/** A session that was busy has gone idle, or one that was running has ended. */
+/** A session that was busy has gone idle or called for the user, or one that was running has ended. */
 export function needsAttention(before: SessionStatus | undefined, after: SessionStatus | undefined): boolean {
   if (!before?.alive) return false;
+  if (after?.attention && !before.attention) return true;
+  // A program that reports needs no guessing.
+  if (after?.alive && after.report)
+    return (
+      after.report.state !== before.report?.state && (after.report.state === 'blocked' || isFinished(after.report))
+    );
   return !after?.alive || (after.state === 'idle' && before.state !== 'idle');
 }
 
@@ -66,7 +73,7 @@ export class Board {
   }
 
   private get entries(): Entry[] {
-    return [...this.surveys.values()].flatMap(({ entries }) => entries);
+    return byUrgency([...this.surveys.values()].flatMap(({ entries }) => entries));
   }
 
   private get selected(): Entry | undefined {

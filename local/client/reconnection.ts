@@ -34,7 +34,8 @@ export class Reconnection implements Presenter {
 
   show(news: News): void {
     if (news.kind === 'step') return;
-    if (news.kind !== 'notice') this.lasting = [];
+    if (news.kind !== 'notice')
+      this.lasting = news.kind === 'trouble' && news.byCommand && !news.refused ? [news.text] : [];
     else if (!news.lasting) this.events.notice(news.text);
     // Several streams of one client may be waiting, and each hears the same line.
     else if (!this.lasting.includes(news.text))

@@ -2,7 +2,7 @@ import { printJson } from '../../src/text/printable';
 import { printLines, table } from '../../src/text/table';
 import { formatDuration } from '../../src/text/units';
 import type { SessionStatus } from '../../src/wire/session';
-import { describeState } from '../board/listing';
+import { describeActivity, describeState } from '../board/listing';
 import type { Flags } from '../core/laptop';
 import { asJson } from '../core/listing';
 import { sessionStatus } from '../core/sessions';
@@ -13,6 +13,12 @@ function describe(facts: SessionStatus & { host: string }): string[][] {
   const rows = {
     session: `${facts.host}:${facts.name}`,
     state: `${describeState(facts)}${facts.alive ? ` for ${formatDuration(facts.stateMs)}` : `, ${formatDuration(facts.stateMs)} ago`}`,
+    reported:
+      facts.report &&
+      `${describeActivity({ ...facts, alive: true, attention: false })}${facts.report.app ? `, by ${facts.report.app}` : ''}`,
+    message: facts.report?.message,
+    attention: facts.attention && 'it has rung or notified since anyone looked',
+    agent: facts.agentLent && 'lent while no terminal is attached',
     command: facts.command,
     foreground: facts.foreground,
     directory: facts.cwd,

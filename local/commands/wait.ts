@@ -3,7 +3,7 @@ import { printable, printJson } from '../../src/text/printable';
 import type { Flags } from '../core/laptop';
 import { findSession } from '../core/sessions';
 import { resolveTarget } from '../core/target-search';
-import { type Awaited, type Conditions, compilePattern, waitFor } from '../core/waiting';
+import { type Awaited, type Conditions, compilePattern, waitFor, waitsForState } from '../core/waiting';
 import { loadLaptop } from './laptop';
 
 const TIMED_OUT = 124;
@@ -33,7 +33,7 @@ async function waitAndPrint(texts: string[], flags: WaitFlags): Promise<number> 
   if (flags.json) printJson(outcomes);
   else if (flags.any)
     process.stdout.write(outcomes.map(({ host, name }) => `${printable(`${host}:${name}`)}\n`).join(''));
-  const codeCounts = flags.exit || (!flags.idle && !match);
+  const codeCounts = flags.exit || (!waitsForState(flags) && !match);
   return (codeCounts && outcomes.find(({ exitCode }) => exitCode)?.exitCode) || 0;
 }
 

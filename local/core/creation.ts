@@ -28,6 +28,7 @@ export interface ProgramOptions {
   restart?: number;
   onExit?: string;
   onIdle?: string;
+  onBlocked?: string;
   worktree?: string;
   record?: string;
 }
@@ -41,6 +42,8 @@ export interface SessionOptions extends ProgramOptions {
   reuse?: boolean;
   /** The size of the terminal that is about to attach. The program's output waits for it. */
   terminal?: Size;
+  /** The caller will lend the agent to it at once. */
+  awaitsAgent?: boolean;
   airgap?: SessionRequest['airgap'];
 }
 
@@ -78,6 +81,8 @@ function sessionRequest(laptop: Laptop, host: Host, options: SessionOptions): v.
       restarts: options.restart,
       onExit: options.onExit,
       onIdle: options.onIdle,
+      onBlocked: options.onBlocked,
+      awaitsAgent: options.awaitsAgent,
       record: here(options.record),
     },
   };

@@ -1,8 +1,9 @@
-// Waiting for sessions to end, go idle or show some text.
+// Waiting for sessions to end, go idle, report a state or show some text.
 import { setMaxListeners } from 'node:events';
 import { deferred, now, within } from '../../src/clock';
 import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
 import * as keeper from '../../src/wire/keeper';
+import { isFinished, type Report } from '../../src/wire/report';
 import { Feed } from './feed';
 import type { Host } from './host';
 import { enterById, openKeeper } from './sessions';
@@ -12,6 +13,9 @@ import { spell } from './target';
 export interface Conditions {
   exit?: boolean;
   idle?: boolean;
+  /** As the program reports them. `done` includes a failure. */
+  blocked?: boolean;
+  done?: boolean;
   match?: RegExp;
   /** Only text that is drawn from now on may match. */
   new?: boolean;
@@ -22,9 +26,11 @@ export interface Conditions {
 export interface Outcome {
   host: string;
   name: string;
-  reason: 'exit' | 'idle' | 'match';
+  reason: 'exit' | 'idle' | 'match' | 'blocked' | 'done';
   exitCode: number | null;
   line?: string;
+  /** With `blocked` and `done`. */
+  report?: Report;
 }
 
 type Seen = Omit<Outcome, 'host' | 'name'>;
@@ -45,9 +51,22 @@ export function compilePattern(source: string): RegExp {
   }
 }
 
-async function untilState(host: Host, id: string, idle: boolean): Promise<Seen> {
-  const [{ alive, exitCode }, connection] = await openKeeper(host, id, keeper.wait, { idle }, { mode: 'patient' });
+export function waitsForState({ idle, blocked, done }: Pick<Conditions, 'idle' | 'blocked' | 'done'>): boolean {
+  return Boolean(idle || blocked || done);
+}
+
+async function untilState(
+  host: Host,
+  id: string,
+  { idle = false, blocked = false, done = false }: Conditions,
+): Promise<Seen> {
+  const patient = { mode: 'patient' } as const;
+  const [{ alive, exitCode, report }, connection] = await (blocked || done
+    ? openKeeper(host, id, keeper.waitForReport, { idle, blocked, done }, patient)
+    : openKeeper(host, id, keeper.wait, { idle }, patient));
   connection.destroy();
+  if (blocked && report?.state === 'blocked') return { reason: 'blocked', exitCode, report };
+  if (done && report && isFinished(report)) return { reason: 'done', exitCode, report };
   return { reason: alive ? 'idle' : 'exit', exitCode };
 }
 
@@ -101,16 +120,16 @@ async function untilMatch(
 
 async function waitForOne({ host, find, act }: Awaited, conditions: Conditions): Promise<Outcome> {
   const { id, name } = await find(host);
-  const idle = (): Promise<Seen> => untilState(host, id, conditions.idle === true);
+  const idle = (): Promise<Seen> => untilState(host, id, conditions);
   const matching =
     conditions.match && untilMatch(host, id, conditions.match, conditions, () => act?.(host, { id, name }));
   // The last output may hold the match, so an end is reported by the side that has read it all.
   const seen = await (!matching
     ? idle()
-    : conditions.idle
+    : waitsForState(conditions)
       ? Promise.race([matching, idle().then((state) => (state.reason === 'exit' ? matching : state))])
       : matching);
-  if (seen.reason === 'exit' && matching && !conditions.exit && !conditions.idle)
+  if (seen.reason === 'exit' && matching && !conditions.exit && !waitsForState(conditions))
     throw new HawserError(
       `${spell(host.name, name)} ended with code ${seen.exitCode} before anything matched`,
       'no-match',

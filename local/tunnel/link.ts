@@ -41,6 +41,7 @@ export class Link {
   private halted: 'idle' | 'login-needed' | 'refused' | undefined;
   private failures = 0;
   private stalls = 0;
+  private failedInCommand = false;
   private dialled = false;
   private retryAt = 0;
   /** The login that is in use. */
@@ -303,6 +304,7 @@ export class Link {
         : new HawserError(`cannot reach ${this.name}: ${causeOf(cause)}`, 'unreachable');
     if (causeOf(error) !== (this.failure && causeOf(this.failure))) this.log.warn(`${this.name}: ${causeOf(error)}`);
     this.failure = error;
+    this.failedInCommand = attempt.exclusive;
     this.retryAt = attempt.startedAt + retryDelayMs(this.failures++, this.waiters.any);
     setTimeout(() => this.tick(), Math.max(0, this.retryAt - now()) + 1);
     if (final) this.attempts.endAll('the login was refused');
@@ -314,7 +316,12 @@ export class Link {
   }
 
   private trouble(): TunnelEvent {
-    return { kind: 'trouble', text: causeOf(this.failure), refused: this.halted !== undefined };
+    return {
+      kind: 'trouble',
+      text: causeOf(this.failure),
+      refused: this.halted !== undefined,
+      byCommand: this.failedInCommand,
+    };
   }
 
   private tell(event: TunnelEvent): void {

@@ -41,8 +41,11 @@ export const TunnelEvent = v.variant('kind', [
   v.object({ kind: v.literal('notice'), text: v.string(), lasting: v.optional(v.boolean()) }),
   v.object({ kind: v.literal('step'), text: v.string() }),
   v.object({ kind: v.literal('progress'), text: v.string(), done: Count, total: Count }),
-  /** Why the host cannot be reached. A `refused` login is tried again only when someone asks. */
-  v.object({ kind: v.literal('trouble'), text: v.string(), refused: v.boolean() }),
+  /**
+   * Why the host cannot be reached. A `refused` login is tried again only when someone asks. What a
+   * ProxyCommand said as it failed is `byCommand`, and may need the user to act.
+   */
+  v.object({ kind: v.literal('trouble'), text: v.string(), refused: v.boolean(), byCommand: v.optional(v.boolean()) }),
 ]);
 export type TunnelEvent = v.InferOutput<typeof TunnelEvent>;
 

@@ -1,4 +1,5 @@
-import { alertIn } from '../../src/screen/effects';
+import { ignore } from '../../src/errors';
+import { alertIn, isUnfinishedNotification, notificationText } from '../../src/screen/effects';
 import { isTruncated, type Sequence } from '../../src/screen/tokenizer';
 
 /** The newest are kept. Bells have a limit of their own, so that they push no message out. */
@@ -11,12 +12,28 @@ export class Alerts {
     notification: [],
   };
 
+  private parts: string[] = [];
+  onAlert: (kind: keyof typeof MAX_ALERTS, text: string) => void = ignore;
+
+  get any(): boolean {
+    return this.unseen.bell.length + this.unseen.notification.length > 0;
+  }
+
   watch(sequence: Sequence, end = sequence.end): void {
     const kind = alertIn(sequence);
     if (!kind || isTruncated(sequence)) return;
+    if (kind === 'bell') this.onAlert(kind, '');
+    else this.read(sequence);
     // A copy, because a part of a string keeps the whole of it alive.
     const bytes = kind === 'bell' ? '\x07' : Buffer.from(sequence.bytes, 'latin1').toString('latin1');
     if (this.unseen[kind].push({ bytes, end }) > MAX_ALERTS[kind]) this.unseen[kind].shift();
+  }
+
+  private read(sequence: Sequence): void {
+    const text = notificationText(sequence);
+    if (text !== undefined) this.parts = [...this.parts.slice(-3), text];
+    if (this.parts.length > 0 && !isUnfinishedNotification(sequence))
+      this.onAlert('notification', this.parts.splice(0).filter(Boolean).join(': '));
   }
 
   /** A terminal has had the output up to this byte, or a painting of it. */

@@ -1,5 +1,6 @@
 import { bytesOf } from '../../src/screen/filter';
 import { INPUT } from '../../src/screen/grammar';
+import { isProbe, PROBE_ANSWER } from '../../src/screen/program-status';
 import { isAlwaysAnswered, isReport, replyIn, settles } from '../../src/screen/queries';
 import type { Query, Screen } from '../../src/screen/screen';
 import { type Token, tokenize } from '../../src/screen/tokenizer';
@@ -25,13 +26,20 @@ interface Mark {
   subjects: string[];
 }
 
+function firstAnswered(marks: Mark[], owner: Respondent, replied: string[]): Mark | undefined {
+  return marks.find((mark) => mark.owner === owner && mark.subjects.some((asked) => isAnswered(asked, replied)));
+}
+
+function isAnswered(asked: string, replied: string[]): boolean {
+  return replied.some((subject) => settles(subject, asked));
+}
+
 /** Removes what a reply settles from `marks`. Terminals answer in order, so the owner has ignored all before it. */
 function strike(marks: Mark[], owner: Respondent, replied: string[]): Mark[] | undefined {
-  const answered = (asked: string): boolean => replied.some((subject) => settles(subject, asked));
-  const index = marks.findIndex((mark) => mark.owner === owner && mark.subjects.some(answered));
-  const mark = marks[index];
+  const mark = firstAnswered(marks, owner, replied);
   if (!mark) return undefined;
-  const first = mark.subjects.findIndex(answered);
+  const index = marks.indexOf(mark);
+  const first = mark.subjects.findIndex((asked) => isAnswered(asked, replied));
   mark.subjects = mark.subjects.slice(first + replied.length);
   return marks.filter(
     (other, at) => at > index || other.owner !== owner || (other === mark && mark.subjects.length > 0),
@@ -55,16 +63,24 @@ export class Answers {
   }
 
   assign(queries: readonly Query[], owner: Respondent | undefined, now: number): void {
-    const marks = queries.map((query) => ({ query, owner, at: now, subjects: query.subjects }));
+    // It is the keeper that understands status reports, so no terminal is asked about them.
+    const ownerOf = ({ sequence }: Query): Respondent | undefined => (isProbe(sequence) ? undefined : owner);
+    const marks = queries.map((query) => ({ query, owner: ownerOf(query), at: now, subjects: query.subjects }));
     this.marks = this.marks.concat(marks).slice(-MAX_MARKS);
     this.awaited = this.awaited.concat(marks);
   }
 
   /** Answers for every owner that is not `able` to any more. */
   review(now: number, able: (owner: Respondent) => boolean): void {
+    let behindTerminal = false;
     this.awaited = this.awaited.slice(-MAX_MARKS * 16).filter((mark) => {
       const { owner, query, subjects } = mark;
-      if (owner && able(owner)) return now - mark.at < UNANSWERED_MS;
+      if (owner && able(owner)) {
+        const waits = now - mark.at < UNANSWERED_MS;
+        behindTerminal ||= waits;
+        return waits;
+      }
+      if (behindTerminal && isProbe(query.sequence)) return true;
       // The terminal has had its chance, and the program has stopped listening. An answer now would be typed text.
       if (owner && owner.confirmed >= query.sequence.end && !subjects.some(isAlwaysAnswered)) return false;
       if (owner && owner.cursor >= query.sequence.end) this.superseded = [...this.superseded.slice(-MAX_MARKS), mark];
@@ -87,17 +103,31 @@ export class Answers {
   filter(client: Respondent, input: Buffer, active: boolean): { bytes: Buffer; typed: boolean } {
     const tokens = input.includes(0x1b) ? [...tokenize(input, INPUT)] : [];
     const typed = tokens.length === 0 ? input.length > 0 : !tokens.every(isReport);
-    const kept = tokens.filter((token) => this.passes(client, token, active || typed));
+    const kept = tokens.flatMap((token) => {
+      const struck = firstAnswered(this.awaited, client, replyIn(token) ?? []);
+      if (!this.passes(client, token, active || typed)) return [];
+      return struck ? [...this.dueProbes(struck.query.sequence.start), token, ...this.dueProbes()] : [token];
+    });
     // A terminal answers at once, so what it has left open when the next key comes it will never answer.
     if (typed && this.waiting)
       this.awaited = this.awaited.filter(
         ({ owner, query }) => owner !== client || query.sequence.end > client.confirmed,
       );
-    return { bytes: kept.length === tokens.length ? input : bytesOf(kept), typed };
+    return {
+      bytes: kept.length === tokens.length && kept.every((token, at) => token === tokens[at]) ? input : bytesOf(kept),
+      typed,
+    };
   }
 
   forget(client: object): void {
     this.superseded = this.superseded.filter(({ owner }) => owner !== client);
+  }
+
+  /** The answers to probes that end by byte number `end` and that no open query stands before. */
+  private dueProbes(end = Number.POSITIVE_INFINITY): Token[] {
+    const waiting = this.awaited.findIndex(({ query: { sequence } }) => !isProbe(sequence) || sequence.end > end);
+    const due = this.awaited.splice(0, waiting < 0 ? this.awaited.length : waiting);
+    return due.map(() => ({ kind: 'text', bytes: PROBE_ANSWER, start: 0, end: PROBE_ANSWER.length, plain: false }));
   }
 
   private passes(client: Respondent, token: Token, active: boolean): boolean {

@@ -50,7 +50,13 @@ export class EndedSession implements Session {
     this.record.seen = true;
   }
 
-  async until(): Promise<void> {}
+  async until(): Promise<SessionStatus> {
+    return this.status();
+  }
+
+  notices(): [] {
+    return [];
+  }
 
   async kill(): Promise<void> {}
 }

@@ -1,9 +1,10 @@
-import { EventEmitter, once } from 'node:events';
+import { EventEmitter, on, once } from 'node:events';
 import { after, now } from '../../src/clock';
 import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
 import { attempt, causeOf, HawserError, ignore } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
 import type { Log } from '../../src/state/log';
+import { isFinished, type Notice, type Report } from '../../src/wire/report';
 import type { SessionStatus } from '../../src/wire/session';
 import { cellsOnly } from '../../src/wire/terminal';
 import { birthmarkOf, directoryOf } from '../state/processes';
@@ -12,11 +13,12 @@ import { Audience } from './audience';
 import { Activity } from './classifiers';
 import { Hooks } from './hooks';
 import { Input } from './input';
+import { eventBetween, type News } from './news';
 import type { RunOrders } from './orders';
 import { Output } from './output';
 import { type EndReason, Program } from './program';
 import { Recorder } from './recorder';
-import { AFTERLIFE_MS, type Session } from './session';
+import { AFTERLIFE_MS, type Session, type Wanted } from './session';
 
 /** Output is classified at most this often, which keeps the classifier off the path of an echo. */
 const CLASSIFY_MS = 20;
@@ -36,6 +38,7 @@ export class LiveSession implements Session {
   private unsaved = false;
   private saveAgain: NodeJS.Timeout | undefined;
   private scripted = false;
+  private report: Report | null = null;
   readonly output: Output;
   readonly input = new Input((bytes) => this.program.write(bytes));
   readonly audience: Audience;
@@ -45,6 +48,7 @@ export class LiveSession implements Session {
     private readonly orders: RunOrders,
     private readonly records: Records,
     private readonly log: Log,
+    private readonly news: News,
   ) {
     const { conduct, size } = orders;
     this.record = this.firstRecord();
@@ -55,7 +59,11 @@ export class LiveSession implements Session {
       if (conduct.record)
         this.recorder = new Recorder(conduct.record, size, orders.env, (message) => this.warn(message));
       this.program = new Program(orders, conduct, this.output, {
-        started: () => this.save(),
+        started: () => {
+          this.output.status.programEnded();
+          this.report = this.output.status.report;
+          this.save();
+        },
         ended: (code, reason) => this.end(code, reason),
       });
     } catch (error) {
@@ -92,12 +100,28 @@ export class LiveSession implements Session {
       ageMs: since(this.startedAt),
       cwd: directoryOf(this.program.foregroundPid ?? this.program.pid) ?? recorded.cwd,
       foreground: this.program.foreground,
+      report: this.output.status.report,
+      attention: this.output.alerts.any && this.audience.clients === 0,
     };
   }
 
-  async until(idle: boolean, signal: AbortSignal): Promise<void> {
+  async until({ idle, blocked, done }: Wanted, signal: AbortSignal): Promise<SessionStatus> {
     this.classify();
-    while (!this.record.ending && !(idle && this.activity.resting)) await once(this.events, 'change', { signal });
+    // A state may be over by the end of the read that brought it, so each change comes with its report.
+    const changes = on(this.events, 'change', { signal });
+    try {
+      for (let { report } = this.output.status; ; [report] = (await changes.next()).value) {
+        if ((blocked && report?.state === 'blocked') || (done && isFinished(report)))
+          return { ...this.status(), report };
+        if (this.record.ending || (idle && this.activity.resting)) return this.status();
+      }
+    } finally {
+      await changes.return?.();
+    }
+  }
+
+  notices(): Notice[] {
+    return this.news.list(this.record.name);
   }
 
   get holdsLastOutput(): boolean {
@@ -119,7 +143,7 @@ export class LiveSession implements Session {
 
   async kill(): Promise<void> {
     await this.stop('killed');
-    await this.until(false, new AbortController().signal);
+    await this.until({}, new AbortController().signal);
   }
 
   maintain(): void {
@@ -165,8 +189,25 @@ export class LiveSession implements Session {
       this.cancelClassify();
       this.cancelClassify = after(CLASSIFY_MS, () => this.classify());
     };
-    this.audience.onChange = () => this.watchLinger();
+    this.output.onReport = () => this.reported();
+    this.output.alerts.onAlert = (kind, text) => this.audience.clients === 0 && this.news.add(kind, text);
+    this.audience.onChange = () => {
+      if (this.audience.clients > 0) this.news.clear();
+      this.watchLinger();
+    };
     this.audience.onEndSeen = (watched) => this.endSeen(watched);
+  }
+
+  private reported(): void {
+    const { report } = this.output.status;
+    const event = eventBetween(this.report, report);
+    const { onBlocked } = this.orders.conduct;
+    this.report = report;
+    if (!event) return;
+    this.events.emit('change', report);
+    if (this.audience.clients === 0) this.news.add(event, report?.message ?? '');
+    if (event === 'blocked' && onBlocked)
+      this.hooks.run(event, onBlocked, this.status(), report?.kind ?? event, this.program.privateFd);
   }
 
   /** A session that a terminal saw end is gone, unless it was started detached for a script to collect. */
@@ -185,7 +226,7 @@ export class LiveSession implements Session {
     const nextAt = this.activity.advance(now());
     if (nextAt !== undefined) this.cancelClassify = after(nextAt - now() + 1, () => this.classify());
     if (!this.activity.resting) return;
-    this.events.emit('change');
+    this.events.emit('change', this.report);
     const { onIdle } = this.orders.conduct;
     if (!wasIdle && onIdle) this.hooks.run('idle', onIdle, this.status(), 'idle', this.program.privateFd);
   }
@@ -230,7 +271,12 @@ export class LiveSession implements Session {
   }
 
   private end(code: number, reason: EndReason): void {
+    this.output.publish();
+    this.output.status.programEnded();
     this.record.ending = { at: Date.now(), code };
+    this.record.report = this.output.status.report;
+    this.record.endedUnwatched = reason !== 'killed' && this.audience.clients === 0;
+    if (this.record.endedUnwatched) this.news.announce();
     this.record.clientsAway = this.audience.hasClientsToTell;
     this.recorder?.close();
     this.save();
@@ -238,7 +284,7 @@ export class LiveSession implements Session {
     this.log.info(`${this.record.name} ended with ${code} (${reason})`);
     const { onExit } = this.orders.conduct;
     if (onExit) this.hooks.run('exit', onExit, this.status(), reason);
-    this.events.emit('change');
+    this.events.emit('change', this.record.report);
     this.events.emit('end', reason);
   }
 

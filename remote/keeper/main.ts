@@ -6,11 +6,13 @@ import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
 import { ignore } from '../../src/errors';
 import { Places } from '../../src/state/paths';
 import { keeperSocketName } from '../../src/wire/session';
+import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
 import { openHostLog } from '../state/host-log';
 import { Records } from '../state/records';
 import { EndedSession } from './ended-session';
 import { Laptops } from './laptops';
 import { LiveSession } from './live-session';
+import { News } from './news';
 import { agentSocketName, Orders } from './orders';
 import { KeeperServer } from './server';
 import type { Session } from './session';
@@ -88,11 +90,11 @@ async function start(orders: Orders): Promise<void> {
       const proxyEnv = await startProxy(orders.airgap, async () => (await ready.promise).laptops.open());
       Object.assign(orders.env, proxyEnv);
     }
-    session = new LiveSession(orders, records, log);
+    session = new LiveSession(orders, records, log, new News(places.socket(SUPERVISOR_SOCKET)));
   } else {
     session = new EndedSession(records, orders.id);
   }
-  const laptops = new Laptops(session.audience);
+  const laptops = new Laptops(session.audience, orders.kind === 'run' && orders.conduct.awaitsAgent === true);
   ready.resolve({ server: new KeeperServer(session, laptops, () => retirement.allow(0)), laptops });
   retirement.mustStay = () => session.holdsLastOutput;
   void keepFilesInPlace(sockets, { path: records.path(orders.id, 'json'), restore: () => session.maintain() });

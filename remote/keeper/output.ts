@@ -1,6 +1,7 @@
 import { now } from '../../src/clock';
 import { ignore } from '../../src/errors';
 import { type Painting, paint } from '../../src/screen/paint';
+import { ProgramStatus } from '../../src/screen/program-status';
 import { type Query, Screen } from '../../src/screen/screen';
 import type { Sequence } from '../../src/screen/tokenizer';
 import type { Size } from '../../src/wire/terminal';
@@ -26,6 +27,9 @@ export class Output {
   readonly ring: Ring;
   readonly screen: Screen;
   readonly alerts = new Alerts();
+  readonly status = new ProgramStatus();
+  /** The program's report may have changed. */
+  onReport: () => void = ignore;
   /** Clients may read the ring up to here. */
   end: number;
   /** A batch is cut short at this size, so that a slow client is never far behind. */
@@ -44,6 +48,7 @@ export class Output {
     this.screen = new Screen(size, historyLines);
     this.screen.onSequence = (sequence) => {
       this.alerts.watch(sequence);
+      if (this.status.watch(sequence)) this.onReport();
       this.onSequence(sequence);
     };
     this.end = start;
@@ -53,7 +58,10 @@ export class Output {
     const output = new Output(size, Math.max(1, ring.length), historyLines, ringStart);
     output.ring.append(ring);
     output.end = output.ring.end;
-    output.screen.onSequence = (sequence) => output.alerts.watch(sequence, output.end);
+    output.screen.onSequence = (sequence) => {
+      output.alerts.watch(sequence, output.end);
+      output.status.watch(sequence);
+    };
     output.screen.write(painting);
     return output;
   }
@@ -104,6 +112,7 @@ export class Output {
     }
     return Buffer.concat([
       Buffer.from(paint(screen.emulator, what)),
+      this.status.replay,
       this.alerts.after(alertsAfter),
       this.screen.unfinished,
     ]);

@@ -1,15 +1,17 @@
 import type { Socket } from 'node:net';
-import { HawserError } from '../../src/errors';
+import { HawserError, ignore } from '../../src/errors';
 import { captureLines } from '../../src/screen/capture';
 import { Acceptor } from '../../src/stream/acceptor';
 import { splice } from '../../src/stream/splice';
 import { type Route, route, serve, streamRoute } from '../../src/wire/calls';
 import { type Frame, nextEvent } from '../../src/wire/frames';
 import * as keeper from '../../src/wire/keeper';
+import { sessionNotices } from '../../src/wire/report';
+import type { SessionStatus } from '../../src/wire/session';
 import { decodeSize, isState, statusReplyFrame, TerminalFrame } from '../../src/wire/terminal';
 import type { Laptops } from './laptops';
 import { sessionsShowing } from './nesting';
-import type { Session } from './session';
+import type { Session, Wanted } from './session';
 
 const CAPABILITIES = ['services'];
 /** Each client has up to two streams. */
@@ -86,6 +88,19 @@ export class KeeperServer {
           (stream) => laptops.add(request.client, stream),
         );
       }),
+      streamRoute(keeper.lendAgent, (request, accept) => {
+        if (!session.status().alive) throw new HawserError('the session has ended', 'unknown-session');
+        acceptor.take(
+          request,
+          () => accept({}),
+          (stream) => {
+            const left = new AbortController();
+            stream.once('close', () => left.abort());
+            laptops.addLender(stream);
+            session.until({}, left.signal).then(() => stream.close(0), ignore);
+          },
+        );
+      }),
       streamRoute(keeper.laptop, async (_, accept, { signal }) => {
         const channel = await laptops.open(signal);
         splice(accept({}), channel);
@@ -106,16 +121,20 @@ export class KeeperServer {
     ];
   }
 
+  private async wait(wanted: Wanted, signal: AbortSignal): Promise<SessionStatus> {
+    this.session.usedByScript();
+    const status = await this.session.until(wanted, signal);
+    this.session.usedByScript();
+    return status;
+  }
+
   private controlRoutes(): Route[] {
     const { session } = this;
     return [
-      route(keeper.status, () => session.status()),
-      route(keeper.wait, async ({ idle }, { signal }) => {
-        session.usedByScript();
-        await session.until(idle, signal);
-        session.usedByScript();
-        return session.status();
-      }),
+      route(keeper.status, () => ({ ...session.status(), agentLent: this.laptops.lendAgent })),
+      route(keeper.wait, (wanted, { signal }) => this.wait(wanted, signal)),
+      route(keeper.waitForReport, (wanted, { signal }) => this.wait(wanted, signal)),
+      route(sessionNotices, () => ({ notices: session.notices() })),
       route(keeper.shownIn, async ({ known }) => ({
         ids: await sessionsShowing(session.status(), session.audience.shownIn, known),
       })),

@@ -1,7 +1,14 @@
+import type { Notice } from '../../src/wire/report';
 import type { SessionStatus } from '../../src/wire/session';
 import type { Audience } from './audience';
 import type { Input } from './input';
 import type { Output } from './output';
+
+export interface Wanted {
+  idle?: boolean;
+  blocked?: boolean;
+  done?: boolean;
+}
 
 /** What a keeper serves: a running program, or what an ended one left behind. */
 export interface Session {
@@ -15,8 +22,9 @@ export interface Session {
   status(): SessionStatus;
   /** A script has typed into the session, or has asked for its screen or its ending. */
   usedByScript(): void;
-  /** Resolves when the session has ended or, with `idle`, is idle. */
-  until(idle: boolean, signal: AbortSignal): Promise<void>;
+  /** Resolves with the status at the moment when the session has ended or is as wanted. */
+  until(wanted: Wanted, signal: AbortSignal): Promise<SessionStatus>;
+  notices(): Notice[];
   rename(name: string): void;
   kill(): Promise<void>;
   /** Puts back files that were deleted. */

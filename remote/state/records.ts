@@ -6,6 +6,7 @@ import { attempt } from '../../src/errors';
 import { namesIn, readJson, remove, writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import { Count, parseJson } from '../../src/wire/json';
+import { Report } from '../../src/wire/report';
 import { keeperSocketName, SessionId, type SessionStatus } from '../../src/wire/session';
 import { Size } from '../../src/wire/terminal';
 import { birthmarkOf } from './processes';
@@ -32,6 +33,10 @@ export const SessionRecord = v.looseObject({
   airgapLoopback: v.optional(v.boolean()),
   /** A null code means that the keeper vanished, as in a reboot. */
   ending: v.optional(v.object({ at: v.number(), code: v.nullable(v.number()) })),
+  /** What the program last reported, kept only with its ending. */
+  report: v.optional(v.nullable(Report)),
+  /** It ended by itself while no terminal showed it, which is worth a notice. */
+  endedUnwatched: v.optional(v.boolean()),
   /** A person or a script has been given the ending. */
   seen: v.optional(v.boolean()),
   /** False once every client that was following has the last output. */
@@ -133,6 +138,9 @@ export class Records {
       socket: this.places.socket(keeperSocketName(id)),
       foreground: '',
       clients: 0,
+      report: record.report ?? null,
+      attention: false,
+      agentLent: false,
     };
   }
 

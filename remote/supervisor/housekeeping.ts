@@ -13,6 +13,7 @@ import { askAll } from '../state/peers';
 import { allProcesses, commandLineOf } from '../state/processes';
 import { Records } from '../state/records';
 import type { Sessions } from './sessions';
+import { removeOldUploads } from './uploads';
 
 /** A newer bundle or a draft this young is probably being installed right now. */
 const INSTALLING_MS = 3_600_000;
@@ -61,6 +62,7 @@ export async function sweep(places: Places, sessions: Sessions): Promise<void> {
   await sessions.current();
   const runs = join(places.dir, 'runs');
   for (const name of namesIn(runs)) if (ageMs(join(runs, name)) > LOST_RUN_MS) remove(join(runs, name));
+  removeOldUploads(places);
   for (const name of unusedBundles(places)) remove(join(bundlesDir(), name));
   for (const name of await deadSockets(places)) remove(places.socket(name));
 }

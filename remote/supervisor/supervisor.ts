@@ -24,10 +24,12 @@ import { FileWatcher } from './file-watcher';
 import { examine } from './findings';
 import { claimBundle, clean, sweep } from './housekeeping';
 import { HEARTBEAT_MS, Nodes, showLife } from './nodes';
+import { Notices } from './notices';
 import { missingFile } from './own-files';
 import { followRename } from './renaming';
 import { Sessions } from './sessions';
 import { Starters } from './starters';
+import { uploadRoutes } from './uploads';
 
 const SWEEP_MS = 10 * 60_000;
 /** Time for the last replies to leave. */
@@ -39,6 +41,7 @@ const SILENT_CARRIER_MS = 30 * 60_000;
 export class Supervisor {
   private readonly sessions: Sessions;
   private readonly starters: Starters;
+  private readonly notices: Notices;
   private readonly keepersFiles = new FileWatcher();
   private readonly farewells = new Set<() => void>();
   private socket: OwnedSocket | undefined;
@@ -49,6 +52,7 @@ export class Supervisor {
     private readonly log: Log,
   ) {
     this.sessions = new Sessions(places);
+    this.notices = new Notices(places);
     this.starters = new Starters(places, () => this.checkFiles('thorough'));
   }
 
@@ -97,6 +101,8 @@ export class Supervisor {
       ...this.sessionRoutes(nodes),
       ...this.hostRoutes(nodes),
       ...this.starters.routes(),
+      ...this.notices.routes(),
+      ...uploadRoutes(this.places),
       this.keepersFiles.route(),
     ];
   }

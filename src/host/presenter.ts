@@ -5,7 +5,7 @@ export type News =
   | { kind: 'notice'; text: string; lasting?: boolean }
   | { kind: 'step'; text: string }
   | { kind: 'progress'; text: string; done: number; total: number }
-  | { kind: 'trouble'; text: string; refused: boolean }
+  | { kind: 'trouble'; text: string; refused: boolean; byCommand?: boolean }
   | { kind: 'connected' };
 
 /** How a caller shows what a connection has to say, and puts a login's questions. */

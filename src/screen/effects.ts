@@ -54,6 +54,23 @@ export function alertIn(sequence: Sequence): 'bell' | 'notification' | undefined
     : undefined;
 }
 
+/** The words of a notification. Undefined for a part of one of kitty's that has none. */
+export function notificationText({ body }: Sequence): string | undefined {
+  const [number, ...fields] = Buffer.from(body, 'latin1').toString().split(';');
+  const [first = '', ...rest] = fields;
+  if (number === '9') return fields.join(';');
+  if (number === '777') return [rest[0], rest.slice(1).join(';')].filter(Boolean).join(': ');
+  if (number !== '99') return '';
+  const keys = first.split(':');
+  if (keys.some((key) => /^p=(?!title$|body$)/.test(key))) return undefined;
+  return keys.includes('e=1') ? Buffer.from(rest.join(), 'base64').toString() : rest.join(';');
+}
+
+/** Whether more of this notification is to come, as kitty's protocol allows. */
+export function isUnfinishedNotification({ body }: Sequence): boolean {
+  return /^99;(?:[^;]*:)?d=0[:;]/.test(body);
+}
+
 /** Images, text of other sizes, and attributes or erasures by rectangle. */
 const UNMODELLED: Partial<Record<Sequence['kind'], RegExp>> = {
   dcs: /^[\d;]*[pq]/,

@@ -50,6 +50,7 @@ const QUERIES: Table = {
     [/^(?:4|1\d);/, colours(true)],
     [/^(5|21|22|50);(?:.*[;=])?\?/, 'osc $1'],
     [/^(6[012])(?:;|$)/, 'osc $1'],
+    [/^7501;\?(?::|$)/, 'program-status'],
     [/^99;(?:[^;]*:)?p=(?:\?|alive)/, 'osc 99'],
     [/^1337;(?:Report(?:CellSize|Variable)|Capabilities)/, 'osc 1337'],
   ],

@@ -3,6 +3,7 @@
 import type { Pixels, Size } from '../wire/terminal';
 import { asReported, Colours, colourRequests, isLight, kittySlot, usualColour } from './colours';
 import type { Emulator } from './emulator';
+import { PROBE_ANSWER } from './program-status';
 import { replyIn } from './queries';
 import { penCodes } from './rows';
 import { CSI, ESC, ST } from './sequences';
@@ -17,6 +18,7 @@ const FIXED: Record<string, string> = {
   unit: `${ESC}P!|00000000${ST}`,
   version: `${ESC}P>|hawser${ST}`,
   status: `${CSI}0n`,
+  'program-status': PROBE_ANSWER,
   'window 1': `${CSI}1t`,
 };
 

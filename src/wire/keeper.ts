@@ -54,6 +54,16 @@ export const capture = operation(
 /** Answers once the session has ended or, if asked for, is idle. */
 export const wait = operation('wait', v.object({ idle: v.optional(v.boolean(), false) }), SessionStatus);
 
+/** Like `wait`, and also answers when the program reports that it is `blocked`, or is `done` or has failed. */
+export const waitForReport = operation(
+  'wait-for-report',
+  v.object({ idle: v.boolean(), blocked: v.boolean(), done: v.boolean() }),
+  SessionStatus,
+);
+
+/** Like `services`, from a laptop that has no terminal here and serves only the agent. */
+export const lendAgent = operation('lend-agent', Opening, Empty);
+
 /** This session and all that show its output, however indirectly. `known` ones have been asked already. */
 export const shownIn = operation('shown-in', v.object({ known: ShownIn }), v.object({ ids: ShownIn }));
 

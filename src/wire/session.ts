@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { CLASSIFIERS, MAX_HISTORY_LINES, RING_BYTES } from '../config/limits';
 import { Count } from './json';
+import { Report } from './report';
 import { Size } from './terminal';
 
 export const NAME_RULE = 'a name is 1 to 64 letters, digits or _ . + @ -, and does not start with . or -';
@@ -30,6 +31,9 @@ export const KeeperSettings = v.object({
   restarts: v.optional(Count, 0),
   onExit: v.optional(Text),
   onIdle: v.optional(Text),
+  onBlocked: v.optional(Text),
+  /** A laptop is about to lend its agent, so the program's first requests wait for it. */
+  awaitsAgent: v.optional(v.boolean()),
   record: v.optional(Text),
   /** A script may ask for the ending, so it stays even if a terminal saw it. */
   keepEnding: v.optional(v.boolean()),
@@ -81,10 +85,19 @@ export const SessionStatus = v.object({
   cols: Count,
   rows: Count,
   version: v.string(),
+  report: v.optional(v.nullable(Report), null),
+  /** It has rung or sent a notification, and no terminal has shown it since. */
+  attention: v.optional(v.boolean(), false),
+  /** A laptop lends it the agent while no terminal is attached. */
+  agentLent: v.optional(v.boolean(), false),
   /** The machine that has the session, if that is another node than the one that answered. */
   node: v.optional(v.string()),
 });
 export type SessionStatus = v.InferOutput<typeof SessionStatus>;
+
+export function wantsAttention({ attention, report }: SessionStatus): boolean {
+  return attention || report?.state === 'blocked';
+}
 
 export function keeperSocketName(id: string): string {
   return `${id}.sock`;

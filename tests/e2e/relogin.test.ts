@@ -185,6 +185,19 @@ describe.concurrent.each(['ssh2', 'openssh'])('with %s', (transport) => {
     await works(pane);
   });
 
+  labTest('a ProxyCommand that fails says why over the session', async (lab) => {
+    const expired = join(lab.dir, 'expired');
+    lab.configureSsh(`Host devbox\n${proxyCommand(lab, `[ ! -e ${expired} ] || { echo expired >&2; exit 1; }`).line}`);
+    const pane = attach(lab);
+    await pane.see('host$');
+    writeFile(expired, '');
+    lab.link.reset();
+    await pane.see('expired');
+    fs.rmSync(expired);
+    await pane.gone('expired');
+    await works(pane);
+  });
+
   labTest('a server that has become slow to approve is waited for', async (lab) => {
     const slow = join(lab.dir, 'slow');
     approveKeys(lab, `[ ! -e ${slow} ] || { mkdir ${slow}.$PPID && sleep 25; }`);
