@@ -21,15 +21,20 @@ function dataOf(body: string): string {
 export function clipboardGuard(policy: ClipboardPolicy): Rule {
   let writing = false;
   let escapeEnd = -1;
-  return (sequence) => {
+  /** Ways around the tokenizer's reading. Binary data is full of them, so they pass where writing is allowed anyway. */
+  const isDetour = (sequence: Sequence): boolean => {
     const { kind, body, bytes, start, end, ending } = sequence;
     // tmux skips a C1 control after ESC, and would read the rest of its sequence as the rest of the ESC's.
-    if (start === escapeEnd && bytes[0] !== '\x1b') return undefined;
+    if (start === escapeEnd && bytes[0] !== '\x1b') return true;
     if (kind === 'esc' && body === '' && ending === 'interrupted') escapeEnd = end;
     // A terminal that leaves UTF-8 takes single bytes for C1 controls.
-    if (kind === 'esc' && body === '%@') return undefined;
+    if (kind === 'esc') return body === '%@';
     // tmux and screen pass what follows to the terminal around them, after decoding it in ways of their own.
-    if (kind === 'dcs' && !policy.on && leavesOpen(sequence)) return undefined;
+    return kind === 'dcs' && leavesOpen(sequence);
+  };
+  return (sequence) => {
+    const { body } = sequence;
+    if (!policy.on && isDetour(sequence)) return undefined;
     const use = clipboardUse(sequence);
     if (use === undefined) return sequence;
     if (use === 'write')

@@ -37,6 +37,8 @@ const XTERM_KEY = /^27;(\d+);(\d+)~$/;
 const KEY_RELEASE = /^\d*;\d+:3[A-Z~]$/;
 /** How a terminal's answer to a request for the clipboard begins, in the usual and in kitty's form. */
 const CLIPBOARD_REPLIES = ['52;', '5522;'];
+/** The same from a terminal that has been made to use 8-bit controls. It goes on into the next read unless it ends. */
+const C1_CLIPBOARD_REPLY = /(?:\xc2|(?<![\x80-\xff]))\x9d(?:52|5522);[ -~]*(\xc2?\x9c|\x07)?/g;
 /** A control, a tilde, or a run of other characters. */
 const PRESSES = /[^\x00-\x1f~\x7f]+|[\s\S]/g;
 /** For terminals that report only the unshifted key. */
@@ -84,6 +86,7 @@ function isClipboardReply(token: Token | undefined): boolean {
 export class Keyboard {
   private readonly tokenizer = new Tokenizer(INPUT);
   private pasting = false;
+  private inC1Reply = false;
   /** What has been read and not yet passed on, from byte number `passed`. An Escape key goes before its token ends. */
   private unpassed = '';
   private passed = 0;
@@ -148,7 +151,7 @@ export class Keyboard {
       this.pasting = marker !== PASTE_END;
       this.emit(bytes, this.pasting ? bytes : '', this.pasting ? bytes.length : 0);
     } else if (token.kind === 'text') {
-      this.pressAll(bytes);
+      this.pressAll(this.withoutC1Replies(bytes));
     } else if (token.ending === 'interrupted' && counted && !isClipboardReply(token)) {
       // It was an Escape key, and these are the keys after it.
       this.pressAll(bytes);
@@ -156,6 +159,15 @@ export class Keyboard {
       this.pasting = marker === PASTE_START;
       this.press(bytes, meaningOf(token), this.pasting || counted ? 0 : undefined);
     }
+  }
+
+  private withoutC1Replies(text: string): string {
+    if (!this.inC1Reply && !text.includes('\x9d')) return text;
+    const all = (this.inC1Reply ? '\x9d52;' : '') + text;
+    return all.replace(C1_CLIPBOARD_REPLY, (reply, end, at) => {
+      this.inC1Reply = !end && at + reply.length === all.length;
+      return '';
+    });
   }
 
   private pressAll(text: string): void {

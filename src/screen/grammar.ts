@@ -71,8 +71,10 @@ const ESCAPE = state(
   [/\x1b|\xc2[\x9b\x9d]/, 'interrupted'],
 );
 /** Text that was encoded twice is full of this control, and many terminals ignore it. It counts only before a number. */
-const C1_OSC = state('osc', [/\d/, OSC], [/[\x07 -~]/, 'interrupted'], ...ANYWHERE);
-const OPENINGS: Record<string, State> = { '\x1b': ESCAPE, '\xc2\x9b': CSI, '\xc2\x9d': C1_OSC };
+const C1_OSC = state('osc', [/[\d\]]/, OSC], [/[\x07 -~]/, 'interrupted'], ...ANYWHERE);
+/** tmux skips a C1 control after ESC, so a `]` after either of these may still begin an OSC. */
+const C1_CSI = state('csi', [/\]/, OSC], [/[ -?]/, CSI], [/[@-~]/, 'complete'], ...ANYWHERE);
+const OPENINGS: Record<string, State> = { '\x1b': ESCAPE, '\xc2\x9b': C1_CSI, '\xc2\x9d': C1_OSC };
 const CONTROL = String.raw`\x07|\xc2[\x80-\x9f]`;
 export const RARE_BYTES = ['\x07', '\x0e', '\x0f', '\xc2'];
 const PLAIN = String.raw`\[(?:\d\d?m|[\d;:]{0,64}[mK])`;
@@ -98,6 +100,9 @@ export const EVERY_SEQUENCE = outputGrammar('\x1b', '\x1b');
 
 /** Output in which the common sequences that only draw stay inside the text. A flood has millions of them. */
 export const OUTPUT = outputGrammar(`\x1b(?!${PLAIN})`, `\x1b(?!${DRAWING})`);
+
+/** Output in which only plain sequences stay inside the text, for a reader that must see each move of the cursor. */
+export const MOVES = outputGrammar(`\x1b(?!${PLAIN})`, `\x1b(?!${PLAIN})`);
 
 // What a terminal sends has no controls inside sequences, and ESC is also a key and the Alt of other keys.
 const reportOf = (kind: SequenceKind, first: RegExp): State =>

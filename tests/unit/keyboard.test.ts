@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Keyboard } from '../../local/client/keyboard';
-import { asTyped } from '../../local/commands/input';
+import { asTyped } from '../../local/core/input';
 import { detachKeyOf, keyBytes } from '../../src/text/keys';
 import { cutAt } from '../lab/wires';
 
@@ -74,6 +74,10 @@ test("a terminal's clipboard reply never reaches the session, however it is cut"
       expect(through('a\x1b]52;c;c2VjcmV0\x1b\\b\x1b]52;c;c2VjcmV0\x07c', places).replaceAll('\x1b', '')).toBe('abc');
     }),
   );
+});
+
+test('nor does one with 8-bit controls', () => {
+  expect(through('a\x9d52;c;c2VjcmV0\x9cb\xc2\x9d52;c;c2VjcmV0\x07c\xe2\x80\x9d52;', [8])).toBe('abc\xe2\x80\x9d52;');
 });
 
 test('keys are counted as a person would, and Ctrl-C stands alone in any encoding', () => {
