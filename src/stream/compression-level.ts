@@ -6,6 +6,9 @@ const STEPS = [
 ] as const;
 /** A link with a shorter round trip is taken to be fast until it proves slow, and a longer one the reverse. */
 const NEAR_MS = 10;
+/** A link that has lately been this fast, if only for a moment, is not the limit. Busy processors look like one. */
+const FAST_RATE = 24_000;
+const FAST_MS = 10_000;
 const MIN_PERIOD_MS = 100;
 const MAX_HOLD_PERIODS = 32;
 /** Trying data that does not shrink takes no more than one part in so many of the time. */
@@ -36,6 +39,7 @@ export class CompressionLevel {
   private setbacks = 0;
   private holdPeriods = 0;
   private restUntil = 0;
+  private fastUntil = 0;
   private sentAt = 0;
   private waitingSince: number | undefined;
   private period = emptyPeriod(0);
@@ -44,12 +48,17 @@ export class CompressionLevel {
 
   /** Zero for none. */
   levelAt(now: number): number {
-    return now < this.restUntil ? 0 : (STEPS[this.currentStep]?.level ?? 0);
+    return now < this.restUntil || now < this.fastUntil ? 0 : (STEPS[this.currentStep]?.level ?? 0);
   }
 
   /** There is more to send, and the window is shut. */
   waiting(now: number): void {
     this.waitingSince ??= now;
+  }
+
+  /** So many bytes of the wire were confirmed within `ms`. */
+  delivered(now: number, wireBytes: number, ms: number): void {
+    if (wireBytes > FAST_RATE * ms) this.fastUntil = now + FAST_MS;
   }
 
   sent(now: number, { plainBytes, wireBytes, workMs }: SentFrame): void {
@@ -65,7 +74,7 @@ export class CompressionLevel {
     period.wireBytes += wireBytes;
     period.workMs += workMs;
     if (now - period.at < periodMs) return;
-    this.judge(now - period.at);
+    if (now >= this.fastUntil) this.judge(now - period.at);
     this.period = emptyPeriod(now);
   }
 

@@ -17,6 +17,9 @@ interface Flight {
   sentAt: number;
   /** What each of its bytes takes of the window. */
   weight: number;
+  /** The bytes that the stream had put on wires with it, and how many of those were not confirmed then. */
+  wireEnd: number;
+  wireAhead: number;
 }
 
 export interface Outgoing {
@@ -35,6 +38,8 @@ export class Outbox {
   private load = 0;
   /** The weight that the next frame is likely to have. */
   private weight = 1;
+  private wireSent = 0;
+  private wireConfirmed = 0;
   private peerLimit = MAX_WINDOW_BYTES;
   window = new SendWindow();
   private compression = new CompressionLevel(this.window);
@@ -109,13 +114,16 @@ export class Outbox {
     const weight = Math.max(MIN_WEIGHT, wireBytes / bytes);
     if (bytes >= MIN_DEFLATED_BYTES) this.weight = weight;
     if (this.mayCompress) this.compression.sent(sentAt, { plainBytes: bytes, wireBytes, workMs: sentAt - startedAt });
-    this.flights.push({ end: offset + bytes, sentAt, weight });
+    if (this.flights.length === 0) this.wireConfirmed = this.wireSent;
+    this.wireSent += wireBytes;
+    const wireAhead = this.wireSent - this.wireConfirmed;
+    this.flights.push({ end: offset + bytes, sentAt, weight, wireEnd: this.wireSent, wireAhead });
     this.load += bytes * weight;
     return { offset, bytes, plain, packed };
   }
 
-  /** Lets go of the bytes before `offset`. Gives the load that they were, and when the last whole frame of them left. */
-  confirm(offset: number, limit: number): { load: number; sentAt: number | undefined } {
+  /** Lets go of the bytes before `offset`. Gives the load that they were, and the last whole frame of them. */
+  confirm(offset: number, limit: number): { load: number; last: Flight | undefined } {
     if (offset - this.acked > this.unacked.length + this.unsent.length) {
       throw new HawserError('the peer acknowledged bytes that were never sent', 'protocol');
     }
@@ -129,13 +137,20 @@ export class Outbox {
       from = end;
       landed++;
     }
-    const sentAt = this.flights.splice(0, landed).at(-1)?.sentAt;
+    const last = this.flights.splice(0, landed).at(-1);
+    this.wireConfirmed = last?.wireEnd ?? this.wireConfirmed;
     this.load = this.flights.length > 0 ? this.load - load : 0;
     const bytes = Math.max(0, offset - this.acked);
     // The peer may have more from an earlier wire than this one has carried.
     if (bytes > this.unacked.length) this.unsent.take(bytes - this.unacked.length);
     this.unacked.take(bytes);
     this.acked += bytes;
-    return { load, sentAt };
+    return { load, last };
+  }
+
+  /** Learns of the link from an acknowledgement. */
+  measure(at: number, load: number, last: Flight | undefined, roundTripMs: number | undefined): void {
+    this.window.acknowledged(at, load, roundTripMs);
+    if (last) this.compression.delivered(at, last.wireAhead, at - last.sentAt);
   }
 }

@@ -263,18 +263,13 @@ export class ResumableStream extends Duplex {
     const { outbox, heardAt } = this;
     const { oldestSentAt, unackedBytes } = outbox;
     const heldMs = numberAt(payload, 2);
-    const { load, sentAt } = outbox.confirm(numberAt(payload, 0), numberAt(payload, 1));
-    const askedAt = sentAt === undefined ? this.pingAt : sentAt + heldMs;
+    const { load, last } = outbox.confirm(numberAt(payload, 0), numberAt(payload, 1));
+    const askedAt = last ? last.sentAt + heldMs : this.pingAt;
     this.pingAt = undefined;
     if (outbox.unackedBytes === 0) this.owedSince = undefined;
     if (wire.greeted) {
-      outbox.window.acknowledged(
-        heardAt,
-        load,
-        askedAt !== undefined && askedAt < heardAt ? heardAt - askedAt : undefined,
-      );
-      if (sentAt !== undefined && unackedBytes <= REPEATED_BYTES)
-        this.confirmed(heardAt - (oldestSentAt ?? sentAt) - heldMs);
+      outbox.measure(heardAt, load, last, askedAt !== undefined && askedAt < heardAt ? heardAt - askedAt : undefined);
+      if (last && unackedBytes <= REPEATED_BYTES) this.confirmed(heardAt - (oldestSentAt ?? 0) - heldMs);
     }
     wire.greeted = true;
     this.transmit();

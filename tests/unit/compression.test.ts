@@ -107,7 +107,7 @@ function usualLevel(conditionsAt) {
   const control = new CompressionLevel(link);
   const frames = { 0: 0, 1: 0, 6: 0 };
   for (let now = 0; now < 20_000; ) {
-    const { rate, roundTripMs, ratio = 4, readerRate = 1000, slowness = 1 } = conditionsAt(now);
+    const { rate, roundTripMs, ratio = 4, readerRate = 1000, slowness = 1, peakRate = 0 } = conditionsAt(now);
     Object.assign(link, { roundTripMs, baseRoundTripMs: roundTripMs });
     const level = control.levelAt(now);
     const plainBytes = 32_768;
@@ -116,6 +116,7 @@ function usualLevel(conditionsAt) {
     const ms = Math.max(workMs, wireBytes / rate / 1000, plainBytes / readerRate / 1000);
     if (ms > workMs) control.waiting(now);
     now += ms;
+    control.delivered(now, peakRate * 1000, 1);
     control.sent(now, { plainBytes, wireBytes, workMs });
     if (now > 10_000) frames[level]++;
   }
@@ -133,6 +134,7 @@ test.each([
   ['a fast link far away', 0, () => ({ rate: 120, roundTripMs: 40 })],
   ['loopback', 0, () => LOOPBACK],
   ['loopback and a slow terminal', 0, () => ({ ...LOOPBACK, readerRate: 3 })],
+  ['loopback and a busy machine', 0, (now) => ({ rate: 3, roundTripMs: 12, peakRate: now % 3000 < 50 ? 90 : 0 })],
   ['100 Mbit/s and data that does not shrink', 0, () => ({ rate: 12.5, roundTripMs: 150, ratio: 1 })],
   ['a link that became slow', 6, (now) => (now < 3000 ? LOOPBACK : SLOW)],
   ['a link that became fast', 0, (now) => (now < 3000 ? SLOW : LOOPBACK)],
