@@ -7,7 +7,9 @@ import { MAX_WINDOW_BYTES } from './window';
 /** How far a peer may send beyond what this side's reader has taken. */
 const RECEIVE_BYTES = MAX_WINDOW_BYTES;
 const ACK_BYTES = 4096;
-const ACK_GAP_MS = 2;
+/** Under load acknowledgements are this far apart, because each wakes four processes. */
+const ACK_GAP_MS = 3;
+const URGENT_BYTES = 512 * 1024;
 /** A lone keystroke is acknowledged by its echo, and the echo by the next key or after this long. */
 const ACK_DELAY_MS = 40;
 
@@ -24,10 +26,9 @@ export class Inbox {
   private reported = 0;
   private reportedAt = 0;
   private grantedLimit = RECEIVE_BYTES;
-  private ackSoon: NodeJS.Immediate | undefined;
+  private gapTimer: NodeJS.Timeout | undefined;
   private ackTimer: NodeJS.Timeout | undefined;
   received = 0;
-  ackDelayMs = ACK_DELAY_MS;
 
   constructor(private readonly reader: Reader) {}
 
@@ -61,26 +62,28 @@ export class Inbox {
 
   /** Call this after bytes have arrived or been read. */
   acknowledge(): void {
-    if (this.received - this.reported < ACK_BYTES && this.limit - this.grantedLimit >= RECEIVE_BYTES / 8) {
+    const unreported = this.received - this.reported;
+    if (unreported < ACK_BYTES && this.limit - this.grantedLimit >= RECEIVE_BYTES / 8) {
       this.reader.sendAck(this.ackFrame(), false);
-    } else if (this.received - this.reported >= ACK_BYTES) {
-      // Under load one acknowledgement serves all that a turn of the event loop reads.
-      if (now() - this.reportedAt >= ACK_GAP_MS) this.reader.sendAck(this.ackFrame(), true);
-      else
-        this.ackSoon ??= setImmediate(() => {
-          this.ackSoon = undefined;
-          this.reader.sendAck(this.ackFrame(), true);
-        });
-    } else if (this.owesAck) {
+    } else if (unreported >= URGENT_BYTES || (unreported >= ACK_BYTES && now() - this.reportedAt >= ACK_GAP_MS)) {
+      this.reader.sendAck(this.ackFrame(), true);
+    } else if (unreported >= ACK_BYTES) {
+      this.gapTimer ??= setTimeout(() => {
+        this.gapTimer = undefined;
+        if (this.received - this.reported >= ACK_BYTES) this.reader.sendAck(this.ackFrame(), true);
+        else this.acknowledge();
+      }, ACK_GAP_MS);
+    } else if (unreported > 0) {
       this.ackTimer ??= setTimeout(() => {
         this.ackTimer = undefined;
         if (this.owesAck) this.reader.sendAck(this.ackFrame(), false);
-      }, this.ackDelayMs);
+      }, ACK_DELAY_MS);
     }
   }
 
   close(): void {
     clearTimeout(this.ackTimer);
+    clearTimeout(this.gapTimer);
   }
 
   private get limit(): number {

@@ -1,4 +1,4 @@
-// Keeps output, typing, a forwarded connection and a transfer going through a seeded run of faults.
+// Keeps output, typing, a forwarded connection, a transfer and a run going through a seeded run of faults.
 // CHAOS_FAULTS sets the length and TEST_SEED the order.
 import { createCipheriv } from 'node:crypto';
 import * as fs from 'node:fs';
@@ -12,6 +12,13 @@ import { echoProgram, freePort, listen } from '../lab/servers';
 const FAULT_COUNT = Number(process.env.CHAOS_FAULTS ?? 21);
 const SEED = Number(process.env.TEST_SEED ?? 1);
 
+const USUAL_LINK = { roundTripMs: 40 };
+/** An open window takes this in ten round trips, and one that is held shut in 250. */
+const BURST_BYTES = 2e6;
+const BURST_MS = 150 * USUAL_LINK.roundTripMs;
+/** Each of five streams may have two spare wires at the time, which have two ends. */
+const SPARE_DESCRIPTORS = 20;
+
 const kill = (processes) => processes.map(({ pid }) => signal(pid, 'SIGKILL'));
 
 const FAULTS = {
@@ -24,7 +31,12 @@ const FAULTS = {
   throttle: async (lab, random) => {
     lab.link.reshape({ bitsPerSecond: 1e5 + random() * 2e6, roundTripMs: random() * 400 });
     await pause(random() * 1000);
-    lab.link.reshape({});
+    lab.link.reshape(USUAL_LINK);
+  },
+  'lose packets': async (lab, random) => {
+    lab.link.reshape({ ...USUAL_LINK, loss: 0.05 + random() * 0.2 });
+    await pause(1000 + random() * 2000);
+    lab.link.reshape(USUAL_LINK);
   },
   sleep: async (lab, random) => {
     lab.laptop.signalAll('SIGSTOP');
@@ -47,11 +59,12 @@ const FAULTS = {
 function checkedFlow(input, output) {
   const [source, expected] = [0, 1].map(() => createCipheriv('aes-128-ctr', Buffer.alloc(16), Buffer.alloc(16)));
   const flow = { sent: 0, received: 0, damaged: false };
-  flow.feed = () => {
-    if (input.writableNeedDrain) return;
-    input.write(source.update(Buffer.alloc(8192)));
-    flow.sent += 8192;
+  flow.send = (bytes) => {
+    input.write(source.update(Buffer.alloc(bytes)));
+    flow.sent += bytes;
+    return flow.sent;
   };
+  flow.feed = () => input.writableNeedDrain || flow.send(8192);
   output.on('data', (chunk) => {
     flow.damaged ||= !chunk.equals(expected.update(Buffer.alloc(chunk.length)));
     flow.received += chunk.length;
@@ -76,7 +89,7 @@ function footprint(lab) {
 }
 
 test(
-  `${FAULT_COUNT} faults lose no session and no byte, and leave nothing to grow`,
+  `${FAULT_COUNT} faults lose no session, no byte and no speed, and leave nothing to grow`,
   async () => {
     const lab = await openLab();
     const random = seededRandom(SEED);
@@ -109,7 +122,13 @@ test(
       `set -o pipefail; hawser receive - | node -e "process.stdin.pipe(net.connect(${outlet}, '127.0.0.1'))"`,
     );
     const sender = lab.laptop.start(['send', '-'], { input: null });
-    const flows = [checkedFlow(socket, socket), checkedFlow(sender.child.stdin, await arrival.promise)];
+    const run = lab.laptop.start(['run', 'devbox', 'cat; exit 7'], { input: null });
+    const flows = [
+      checkedFlow(socket, socket),
+      checkedFlow(sender.child.stdin, await arrival.promise),
+      checkedFlow(run.child.stdin, run.child.stdout.removeAllListeners('data')),
+    ];
+    lab.link.reshape(USUAL_LINK);
 
     let typed = 0;
     const feeder = setInterval(() => {
@@ -136,6 +155,17 @@ test(
         60_000,
       );
     };
+    // One flow at a time, so that the processor is not the limit.
+    const backUpToSpeed = async (flow, after) => {
+      const backlog = flow.sent;
+      await until(() => flow.received >= backlog, undefined, 60_000);
+      const end = flow.send(BURST_BYTES);
+      await until(
+        () => flow.received >= end,
+        () => `full speed after ${after}: flow ${flows.indexOf(flow)} has ${end - flow.received} bytes to go`,
+        BURST_MS,
+      );
+    };
     const settledFootprint = async () => {
       await pause(7000);
       await recovered('a rest');
@@ -149,21 +179,26 @@ test(
         const name = names[fault <= names.length ? fault - 1 : Math.floor(random() * names.length)];
         await FAULTS[name](lab, random);
         // One fault in four strikes while the recovery from the last is under way.
-        if (random() < 0.25) await pause(random() * 400);
-        else await recovered(`fault ${fault} (${name})`);
+        if (random() < 0.25) {
+          await pause(random() * 400);
+        } else {
+          await recovered(`fault ${fault} (${name})`);
+          await backUpToSpeed(flows[fault % flows.length], `fault ${fault} (${name})`);
+        }
         if (fault === Math.ceil(FAULT_COUNT / 4)) early = await settledFootprint();
       }
       const late = await settledFootprint();
       console.log(
         `${FAULT_COUNT} faults, seed ${SEED}: ${shown} lines, ${typed} typed tokens, ${flows.map(({ sent }) => sent).join(' and ')} bytes; after a quarter ${JSON.stringify(early)}, at the end ${JSON.stringify(late)}`,
       );
-      expect([late.processes, late.descriptors]).toEqual([early.processes, early.descriptors]);
+      expect(late.processes).toBe(early.processes);
+      expect(late.descriptors).toBeLessThanOrEqual(early.descriptors + SPARE_DESCRIPTORS);
       expect(late.megabytes).toBeLessThan(early.megabytes * 1.25 + 60);
     } finally {
       clearInterval(feeder);
     }
 
-    sender.child.stdin.end();
+    for (const { child } of [sender, run]) child.stdin.end();
     await until(
       () =>
         flows.every(({ sent, received }) => sent === received) &&
@@ -172,8 +207,9 @@ test(
     expect([
       flows.map(({ damaged }) => damaged),
       (await sender.done).code,
+      (await run.done).code,
       (await lab.laptop.run('wait', 'devbox:files')).code,
-    ]).toEqual([[false, false], 0, 0]);
+    ]).toEqual([[false, false, false], 0, 7, 0]);
     expect(firstBreak(numbersIn(fs.readFileSync(typedFile, 'utf8')))).toBeUndefined();
     expect(firstBreak(numbersIn(withoutStatusLines(terminal.text)))).toBeUndefined();
     socket.destroy();
