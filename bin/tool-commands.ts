@@ -194,6 +194,18 @@ export const TOOL_COMMANDS: Definition[] = [
     run: async (c) => (await import('../local/commands/airgap')).airgap(c.required(0), c.rest(1), c.flags()),
   },
   {
+    usage: 'mcp',
+    about: 'Let a coding agent on this machine work on hosts: a Model Context Protocol server on stdio',
+    options: [
+      (command) =>
+        command
+          .option('--host <HOST>', 'a host that it may reach (repeatable); by default those connected now', several)
+          .option('--read-only', 'offer only the tools that look'),
+    ],
+    examples: ['hawser mcp --host devbox', 'hawser mcp --read-only'],
+    run: async (c) => (await import('../local/mcp/server')).mcp(c.flags()),
+  },
+  {
     usage: 'proxy-command <HOSTNAME> <PORT>',
     about: 'Inside an airgap session: a ProxyCommand for ssh',
     examples: ["ssh -o ProxyCommand='hawser proxy-command %h %p' git@example.com"],

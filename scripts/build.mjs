@@ -121,7 +121,7 @@ const files = fs
 const hash = createHash('sha256').update(version);
 for (const file of files) hash.update(file).update(fs.readFileSync(join(draft, file)));
 const id = hash.digest('hex').slice(0, 16);
-const forHosts = files.filter((file) => !file.startsWith('api.'));
+const forHosts = files.filter((file) => !/^(api|mcp-server)\./.test(file));
 fs.writeFileSync(join(draft, 'manifest.json'), JSON.stringify({ version, id, builtAt: Date.now(), files: forHosts }));
 fs.writeFileSync(join(draft, 'hawser.1'), execFileSync(process.execPath, [command, 'manual']));
 
