@@ -3,19 +3,35 @@ import { spawn } from 'node:child_process';
 import { within } from '../../src/clock';
 import { run, which } from '../../src/daemon/run';
 import { HawserError } from '../../src/errors';
+import { IS_WSL, SYSTEM } from '../../src/platform';
 import { formatBytes } from '../../src/text/units';
+import { windowsCopiers, windowsOpeners } from './windows';
 
 /** An opener that fails does so at once. One that still runs is the browser itself. */
 const OPENER_MS = 700;
 /** Terminals cut longer sequences short without a word. This makes one of 100,000 bytes. */
 export const MAX_OSC52_BYTES = 74_994;
-export const SYSTEM_OPENERS = process.platform === 'darwin' ? ['open'] : ['xdg-open', 'wslview'];
-export const CLIPBOARD_PROGRAMS = [
+const CLIPBOARD_PROGRAMS = [
   ['pbcopy'],
   ['wl-copy'],
   ['xclip', '-selection', 'clipboard'],
   ['xsel', '--clipboard', '--input'],
 ];
+
+/** The commands that may open a URL on this system, the best first. */
+export function systemOpeners(url: string): string[][] {
+  if (SYSTEM === 'macos') return [['open', url]];
+  return IS_WSL
+    ? [...windowsOpeners(url), ['xdg-open', url]]
+    : [
+        ['xdg-open', url],
+        ['wslview', url],
+      ];
+}
+
+export function copiers(text: Buffer): { argv: string[]; input: Buffer }[] {
+  return [...(IS_WSL ? windowsCopiers(text) : []), ...CLIPBOARD_PROGRAMS.map((argv) => ({ argv, input: text }))];
+}
 
 function openers(url: string): string[][] {
   const chosen = (process.env.BROWSER?.split(':') ?? []).map((entry) => {
@@ -24,7 +40,7 @@ function openers(url: string): string[][] {
       ? words.map((word) => word.replace('%s', () => url))
       : [...words, url];
   });
-  return [...chosen, ...SYSTEM_OPENERS.map((program) => [program, url])];
+  return [...chosen, ...systemOpeners(url)];
 }
 
 /** The URL is one argument, and no shell sees it. */
@@ -42,8 +58,11 @@ export async function openInBrowser(url: string): Promise<void> {
 }
 
 export async function copyToClipboard(text: Buffer, toTerminal: (sequence: string) => void): Promise<void> {
-  for (const [program = '', ...args] of CLIPBOARD_PROGRAMS) {
-    if (which(program) && (await run(program, args, { input: text, detached: true, timeoutMs: 5000 })).ok) return;
+  // pbcopy reads its input in the locale's encoding.
+  const env = SYSTEM === 'macos' ? { ...process.env, LC_ALL: 'en_US.UTF-8' } : process.env;
+  for (const { argv, input } of copiers(text)) {
+    const [program = '', ...args] = argv;
+    if (which(program) && (await run(program, args, { input, env, detached: true, timeoutMs: 5000 })).ok) return;
   }
   if (text.length > MAX_OSC52_BYTES) {
     throw new HawserError(

@@ -11,7 +11,7 @@ import * as supervisor from '../../src/wire/supervisor';
 import type { Host } from '../core/host';
 import type { Laptop } from '../core/laptop';
 import type { TunnelStatus } from '../tunnel/protocol';
-import { CLIPBOARD_PROGRAMS, SYSTEM_OPENERS } from './desktop';
+import { copiers, systemOpeners } from './desktop';
 
 type Finding = supervisor.Finding;
 
@@ -57,13 +57,13 @@ async function checkLaptop(): Promise<Finding[]> {
     await checkAgent(),
     checkProgram(
       'browser',
-      [...(process.env.BROWSER?.split(/[: ]/) ?? []), ...SYSTEM_OPENERS],
+      [...(process.env.BROWSER?.split(/[: ]/) ?? []), ...systemOpeners('').map(([program = '']) => program)],
       'no way to open URLs, so they are printed',
       'install xdg-utils, or set BROWSER',
     ),
     checkProgram(
       'clipboard',
-      CLIPBOARD_PROGRAMS.map(([program = '']) => program),
+      copiers(Buffer.alloc(0)).map(({ argv: [program = ''] }) => program),
       'no clipboard program, so copies go through the terminal',
       'install wl-clipboard or xclip',
     ),
