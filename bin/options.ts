@@ -1,8 +1,8 @@
 // Options that several commands share.
 import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import { CLASSIFIERS, MAX_COLS, MAX_ROWS, RING_BYTES, TRANSPORTS } from '../src/config/limits';
-import { detachKeyOf } from '../src/text/keys';
+import { CLASSIFIERS, MAX_COLS, MAX_ROWS, PREDICTIONS, RING_BYTES, TRANSPORTS } from '../src/config/limits';
+import { detachKeyOf, escapeKeyOf } from '../src/text/keys';
 import { bytes, checked, duration, restartPolicy, seconds, several, variable, whole } from './values';
 
 const DAY_MS = 86_400_000;
@@ -35,6 +35,10 @@ export function attachOptions(command: Command): Command {
     .option('--oauth-timeout <S>', 'how long that port waits for the browser', seconds)
     .option('--no-escape', 'turn the ~ escapes off')
     .option('--no-redraw', 'show only new output, without history and screen')
+    .addOption(new Option('--predict <WHEN>', 'show keys before the host echoes them').choices(PREDICTIONS))
+    .option('--status-bar', 'keep the last row for a status bar')
+    .option('--no-status-bar', 'do not (the default)')
+    .option('--escape-key <KEY>', 'one key that begins an escape anywhere, such as C-^', checked(escapeKeyOf))
     .option('--detach-key <KEY>', 'one key that detaches, such as C-]', checked(detachKeyOf));
 }
 

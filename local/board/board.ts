@@ -1,33 +1,22 @@
 import { deferred, sleep } from '../../src/clock';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { keysIn } from '../../src/screen/input';
-import { CSI } from '../../src/screen/sequences';
+import { CSI, moveTo } from '../../src/screen/sequences';
 import { printable } from '../../src/text/printable';
 import { styled } from '../../src/text/table';
 import { fit, pad } from '../../src/text/width';
-import { isFinished } from '../../src/wire/report';
 import type { SessionStatus } from '../../src/wire/session';
 import { enterRawMode, leaveRawMode, put, terminalSize } from '../client/terminal';
 import { captureText } from '../core/capture';
 import type { Host } from '../core/host';
 import { type Entry, type Survey, survey } from '../core/listing';
+import { needsAttention } from './attention';
+import { type Actions, Editing } from './editing';
 import { byUrgency, sessionTable } from './listing';
 
 const UP_KEYS = ['k', '\x10', '\x1b[A', '\x1bOA'];
 const DOWN_KEYS = ['j', '\x0e', '\x1b[B', '\x1bOB'];
 const REFRESH_MS = 500;
-
-/** A session that was busy has gone idle or called for the user, or one that was running has ended. */
-export function needsAttention(before: SessionStatus | undefined, after: SessionStatus | undefined): boolean {
-  if (!before?.alive) return false;
-  if (after?.attention && !before.attention) return true;
-  // A program that reports needs no guessing.
-  if (after?.alive && after.report)
-    return (
-      after.report.state !== before.report?.state && (after.report.state === 'blocked' || isFinished(after.report))
-    );
-  return !after?.alive || (after.state === 'idle' && before.state !== 'idle');
-}
 
 /** The live list of sessions, with a preview of the selected one. */
 export class Board {
@@ -38,14 +27,18 @@ export class Board {
   private preview = { id: '', lines: [''], final: false };
   private previewing = false;
   private painted = '';
+  private readonly editing: Editing | undefined;
 
   constructor(
     private readonly hosts: () => Promise<Host[]>,
-    private readonly purpose: 'watch' | 'pick',
+    private readonly purpose: 'watch' | 'pick' | 'switch',
     private selectedId?: string,
-  ) {}
+    actions?: Actions,
+  ) {
+    this.editing = actions && new Editing(actions, { created: this.outcome.resolve, changed: () => this.draw() });
+  }
 
-  /** Shows the board until the user picks a session or leaves. */
+  /** Takes the terminal, and shows the board until the user picks a session or leaves. */
   async choose(): Promise<Entry | undefined> {
     const onKeys = (chunk: Buffer): void => {
       for (const key of keysIn(chunk)) this.press(key);
@@ -58,18 +51,27 @@ export class Board {
     put(`${CSI}?1049h${CSI}?25l`);
     process.stdin.on('data', onKeys).resume();
     process.stdout.on('resize', redraw);
-    this.draw(true);
-    void this.keepFresh().catch(this.outcome.reject);
     try {
-      return await this.outcome.promise;
+      return await this.show();
     } finally {
-      this.done.abort();
       interrupt.dispose();
       process.stdin.off('data', onKeys).pause();
       process.stdout.off('resize', redraw);
       put(`${CSI}?25h${CSI}?1049l`);
       leaveRawMode();
     }
+  }
+
+  /** As `choose`, on a screen that the caller has cleared. The caller passes on keys, and calls `draw` after a resize. */
+  async show(): Promise<Entry | undefined> {
+    this.draw(true);
+    void this.keepFresh().catch(this.outcome.reject);
+    return this.outcome.promise.finally(() => this.done.abort());
+  }
+
+  close(): void {
+    this.done.abort();
+    this.outcome.resolve(undefined);
   }
 
   private get entries(): Entry[] {
@@ -81,10 +83,12 @@ export class Board {
     return entries.find(({ session }) => session.id === this.selectedId) ?? entries[0];
   }
 
-  private press(key: string): void {
+  press(key: string): void {
     const { entries, selected } = this;
     const step = UP_KEYS.includes(key) ? -1 : Number(DOWN_KEYS.includes(key));
-    if (step !== 0 && selected) {
+    if (this.editing?.press(key, selected)) {
+      this.draw();
+    } else if (step !== 0 && selected) {
       this.selectedId = (entries[entries.indexOf(selected) + step] ?? selected).session.id;
       this.draw();
       void this.refreshPreview();
@@ -96,6 +100,7 @@ export class Board {
   }
 
   private async keepFresh(): Promise<void> {
+    if (this.surveys.size === 0) await this.refreshAll(0);
     while (!this.done.signal.aborted) {
       void this.refreshPreview();
       await sleep(REFRESH_MS, this.done.signal);
@@ -147,7 +152,7 @@ export class Board {
     if (this.selected?.session.id !== id && !this.done.signal.aborted) void this.refreshPreview();
   }
 
-  private draw(force = false): void {
+  draw(force = false): void {
     if (this.done.signal.aborted || (!force && this.painted === '')) return;
     const { cols, rows } = terminalSize();
     const { entries, selected } = this;
@@ -157,20 +162,25 @@ export class Board {
     const first = Math.max(0, index - room + 1);
     const text = (line: string): string => fit(printable(line), cols - 1);
     const problems = [...this.surveys.values()].flatMap(({ problem }) => problem ?? []);
+    const keys = `Enter attaches, j/k or arrows move, ${this.editing ? 'n new, r rename, x kill, Esc returns' : 'q leaves'}`;
+    const rule = styled(text(`── ${keys} ${'─'.repeat(cols)}`.slice(0, cols - 1)), '2');
+    const waiting = this.surveys.size === 0 || this.surveying.size > 0;
     const list = [
       styled(`  ${header}`, '1'),
       ...lines
         .slice(first, first + room)
         .map((line, at) => (first + at === index ? styled(pad(`> ${line}`, cols - 1), '7') : `  ${line}`)),
-      ...(entries.length + problems.length === 0 ? ['  no sessions'] : []),
+      ...(entries.length + problems.length === 0 ? [waiting && this.purpose === 'switch' ? '' : '  no sessions'] : []),
       ...problems.map((problem) => styled(text(`  ${problem}`), '31')),
-      styled(text(`── Enter attaches, j/k or arrows move, q leaves ${'─'.repeat(cols)}`.slice(0, cols - 1)), '2'),
+      this.editing?.line ? styled(text(this.editing.line), '1') : rule,
     ];
     const shown =
       this.preview.id === selected?.session.id
         ? this.preview.lines.slice(-Math.max(1, rows - list.length)).map(text)
         : [];
-    const painting = `${CSI}H${[...list, ...shown].slice(0, rows).join(`${CSI}K\r\n`)}${CSI}J`;
+    // Each row is reached by its number, because a session beneath the board may have left a scroll region.
+    const drawn = [...list, ...shown].slice(0, rows).map((line, y) => `${moveTo(0, y)}${line}${CSI}K`);
+    const painting = `${drawn.join('')}${CSI}J`;
     if (force || painting !== this.painted) put(painting);
     this.painted = painting;
   }

@@ -1,3 +1,4 @@
+import { causeOf, ignore } from '../../src/errors';
 import { say } from '../../src/text/printable';
 import { quote } from '../../src/text/quote';
 import { plural } from '../../src/text/units';
@@ -21,31 +22,68 @@ async function agentGreeting(laptop: Laptop, host: Host): Promise<Attaching['gre
   return { text, shown: () => updateNote(laptop.places, host.name, { agentAnnounced: text !== undefined }) };
 }
 
+/** A session as this terminal attaches to it. */
+interface Place {
+  host: Host;
+  attaching: Attaching;
+}
+
+/** Leads back to the session that `client` was in. `note` is shown over it. */
+function backTo({ host, attaching }: Place, { found }: Client, note?: string): Place {
+  const { readOnly, proxyAllow } = attaching;
+  const greeting = note === undefined ? undefined : { text: note, shown: ignore };
+  return { host, attaching: { enterCall: enterById(found.id), returning: found, readOnly, proxyAllow, greeting } };
+}
+
 /** Attaches this terminal until the session ends or the user leaves. Returns the exit code. */
-export async function attachTerminal(laptop: Laptop, host: Host, session: Attaching): Promise<number> {
-  const greeting = session.readOnly ? undefined : await agentGreeting(laptop, host);
-  for (let attaching: Attaching = { ...session, greeting }; ; ) {
-    const client = new Client(laptop, host, attaching);
-    const parting = await client.run();
+export async function attachTerminal(laptop: Laptop, first: Host, session: Attaching): Promise<number> {
+  const { readOnly } = session;
+  const greet = async (host: Host): Promise<Attaching['greeting']> =>
+    readOnly ? undefined : agentGreeting(laptop, host);
+  let place: Place = { host: first, attaching: { ...session, greeting: await greet(first) } };
+  let switchedFrom: [Place, Client] | undefined;
+  let firstId: string | undefined;
+  for (;;) {
+    const { host, attaching } = place;
+    const client: Client = new Client(laptop, host, attaching);
+    const parting = await client.run().catch((error) => {
+      if (!switchedFrom || client.found.id) throw error;
+      return causeOf(error);
+    });
+    if (typeof parting === 'string') {
+      if (switchedFrom) place = backTo(...switchedFrom, `could not switch: ${parting}`);
+      switchedFrom = undefined;
+      continue;
+    }
+    firstId ??= client.found.id;
     const target = spell(host.name, client.found.name);
     // A short command takes the screen away before anyone could read it.
-    if (parting.kind === 'exit' && greeting?.text && !client.sawKeys) say(greeting.text);
+    if (parting.kind === 'exit' && attaching.greeting?.text && !client.sawKeys) say(attaching.greeting.text);
     if (parting.kind === 'exit' && client.found.ended) say(`${target} had already ended, with code ${parting.code}`);
+    if (parting.kind === 'exit' && client.found.ended && switchedFrom) {
+      place = backTo(...switchedFrom, `${target} had ended with code ${parting.code}; its output is in the scrollback`);
+      switchedFrom = undefined;
+      continue;
+    }
     if (parting.kind === 'exit' || parting.kind === 'signal') return parting.code;
     if ('unsentKeys' in parting && parting.unsentKeys > 0) say(`${plural(parting.unsentKeys, 'held key')} not sent`);
-    if (parting.kind !== 'suspended') {
-      say(
-        `${parting.kind === 'displaced' && !parting.detached ? 'another client took over' : 'detached from'} ${target}; to return: ${commandToReturn(target, session)}`,
-      );
+    if (parting.kind === 'switched') {
+      const { host: next, session: status } = parting.to;
+      // The laptop's internet was lent to the first session, and to no other.
+      const proxyAllow = status.id === firstId ? session.proxyAllow : undefined;
+      switchedFrom = [place, client];
+      place = {
+        host: next,
+        attaching: { enterCall: enterById(status.id), readOnly, proxyAllow, greeting: await greet(next) },
+      };
+    } else if (parting.kind === 'suspended') {
+      // The whole job stops, as with Ctrl-Z, and this returns when the shell continues it.
+      process.kill(0, 'SIGTSTP');
+      place = backTo(place, client);
+    } else {
+      const how = parting.kind === 'displaced' && !parting.detached ? 'another client took over' : 'detached from';
+      say(`${how} ${target}; to return: ${commandToReturn(target, attaching)}`);
       return 0;
     }
-    // The whole job stops, as with Ctrl-Z, and this returns when the shell continues it.
-    process.kill(0, 'SIGTSTP');
-    attaching = {
-      ...session,
-      enterCall: enterById(client.found.id),
-      returning: client.found,
-      force: false,
-    };
   }
 }

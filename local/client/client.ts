@@ -1,11 +1,12 @@
 import { setFlagsFromString } from 'node:v8';
 import { deferred, now } from '../../src/clock';
+import type { Settings } from '../../src/config/keys';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { EAGER_TIERING } from '../../src/daemon/tiering';
 import { presenterOf } from '../../src/host/presenter';
 import { randomId } from '../../src/state/ids';
 import { type DialedStream, GRACE_MS } from '../../src/stream/dialer';
-import { detachKeyOf } from '../../src/text/keys';
+import { detachKeyOf, escapeKeyOf } from '../../src/text/keys';
 import { formatBytes, formatRoundTrip, plural } from '../../src/text/units';
 import type { Found } from '../../src/wire/supervisor';
 import { sizeFrame, TerminalFrame } from '../../src/wire/terminal';
@@ -13,14 +14,19 @@ import { type Ending, type EnterCall, Feed } from '../core/feed';
 import type { Host } from '../core/host';
 import { sendInput } from '../core/input';
 import type { Laptop } from '../core/laptop';
+import type { Entry } from '../core/listing';
 import type { Services } from '../services/services';
 import { Display } from './display';
-import { ESCAPES_HELP, type Escape, isEscapeKey, Keyboard, type Typed } from './keyboard';
+import { keysOf } from './key-meanings';
+import { ESCAPES_HELP, type Escape, escapeHints, Keyboard, type Typed } from './keyboard';
 import { Notices } from './notices';
+import { Predictor } from './prediction/predictor';
 import type { Outage } from './reconnection';
+import { withSessionSize } from './reserved-row';
 import { SessionPolicy } from './session-policy';
 import { describeHost } from './status';
-import { enterRawMode, leaveRawMode, put, terminalSize, windowSize } from './terminal';
+import { Switching } from './switching';
+import { enterRawMode, leaveRawMode, put, sessionSize, terminalSize } from './terminal';
 import { HeldKeys, MAX_WAITING_BYTES } from './typing';
 
 /** A terminal sends a whole sequence at once. After this long, what has come is all there is. */
@@ -39,12 +45,17 @@ export interface Attaching {
 }
 
 export type Parting =
-  Ending | { kind: 'detached' | 'suspended'; unsentKeys: number } | { kind: 'signal'; code: number };
+  | Ending
+  | { kind: 'detached' | 'suspended'; unsentKeys: number }
+  | { kind: 'signal'; code: number }
+  | { kind: 'switched'; to: Entry; unsentKeys: number };
 
 /** One stretch of a terminal's being attached to a session. */
 export class Client {
   private readonly id = randomId(8);
   private readonly host: Host;
+  private readonly settings: Settings;
+  private readonly switching: Switching;
   private readonly keyboard: Keyboard;
   private readonly notices: Notices;
   private readonly sessionPolicy: SessionPolicy;
@@ -53,6 +64,7 @@ export class Client {
   private readonly parting = deferred<Parting>();
   private readonly cleanUps: (() => void)[] = [];
   private display: Display | undefined;
+  private predictor: Predictor | undefined;
   private services: Promise<Services> | undefined;
   private sequenceTimer: NodeJS.Timeout | undefined;
   /** Set between a stream that the keeper has forgotten and the next. */
@@ -69,13 +81,10 @@ export class Client {
     const host = given.with({ resumeMode: 'hold', presenter });
     this.host = host;
     const settings = laptop.settings(host.name);
-    const detachKey = detachKeyOf(settings.detachKey);
-    this.keyboard = new Keyboard(!settings.noEscape, detachKey);
-    this.notices = new Notices(
-      host.name,
-      !settings.noEscape ? '~. detaches' : detachKey ? `${settings.detachKey} detaches` : '',
-      () => this.outage(),
-    );
+    this.settings = settings;
+    this.keyboard = new Keyboard(!settings.noEscape, detachKeyOf(settings.detachKey), escapeKeyOf(settings.escapeKey));
+    this.notices = new Notices(host.name, escapeHints(settings), () => this.outage());
+    this.switching = new Switching(laptop, host, session.readOnly === true, () => this.notices.refresh());
     this.sessionPolicy = new SessionPolicy(laptop, host.name, () => this.found.name, session.proxyAllow !== undefined);
     this.notices.onRefresh = () => this.holdOutput();
     const start = session.returning ? 'screen' : settings.noRedraw ? 'modes' : 'history';
@@ -83,11 +92,13 @@ export class Client {
     this.feed = new Feed(
       host,
       session.enterCall,
-      () => ({ role, start, force: session.force, size: windowSize(), client: this.id }),
+      () => ({ role, start, force: session.force, size: sessionSize(settings.statusBar), client: this.id }),
       {
         opened: (stream, unconfirmedBytes) => this.opened(stream, unconfirmedBytes),
         output: (bytes) => this.display?.write(bytes),
+        reached: (number) => this.predictor?.reached(number),
         gap: (bytes) => {
+          this.predictor?.doubt();
           const text = `${formatBytes(bytes)} of output was skipped while this terminal was away`;
           this.display?.startOver(`[hawser: ${text}]`);
           this.notices.messages.notify(text);
@@ -130,6 +141,7 @@ export class Client {
     stream.on('outage', () => this.review()).on('drain', () => this.review());
     stream.once('close', () => this.loseStream(stream.outageSince ?? now()));
     for (const warning of this.found.warnings.splice(0)) this.notices.messages.notify(warning);
+    this.predictor?.begin();
     if (!this.session.readOnly) this.services ??= this.startServices();
     this.review();
   }
@@ -153,11 +165,15 @@ export class Client {
     enterRawMode();
     for (const flag of EAGER_TIERING) setFlagsFromString(flag);
     const clipboard = this.sessionPolicy.clipboardRule((text) => this.notices.messages.notify(text));
-    const display = new Display(put, terminalSize(), [clipboard]);
+    const display = new Display(put, terminalSize(), [clipboard], this.settings);
+    if (!this.session.readOnly) this.predictor = new Predictor(this.settings.predict, display, () => this.liveStream);
     const interrupt = new Interrupt();
     const restore = (): void => {
       clearTimeout(this.sequenceTimer);
       this.notices.showOn(undefined);
+      this.switching.close();
+      this.predictor?.stop();
+      this.predictor = undefined;
       this.display = undefined;
       display.close();
       leaveRawMode();
@@ -166,6 +182,7 @@ export class Client {
     this.display = display;
     this.notices.showOn(display);
     this.cleanUps.push(restore, () => interrupt.dispose());
+    if (this.settings.statusBar) this.showStatusBar(display);
     void interrupt.exitCode.then((code) => this.parting.resolve({ kind: 'signal', code }));
     this.listen(process, 'exit', restore);
     this.listen(process, 'SIGTSTP', () => this.obey('suspend'));
@@ -174,9 +191,25 @@ export class Client {
     // The signal also comes when only the pixels change, as with a new font size.
     this.listen(process, 'SIGWINCH', () => {
       display.resize(terminalSize());
+      this.switching.resized();
       this.notices.refresh();
-      if (this.feed.stream?.writable) this.feed.stream.write(sizeFrame(TerminalFrame.resize, windowSize(true)));
+      const size = sessionSize(this.settings.statusBar, true);
+      if (this.feed.stream?.writable) this.feed.stream.write(sizeFrame(TerminalFrame.resize, size));
+      this.predictor?.doubt();
     });
+  }
+
+  private showStatusBar(display: Display): void {
+    const { StatusBar }: typeof import('./status-bar') = require('./status-bar');
+    const bar = new StatusBar(display, {
+      laptop: this.laptop,
+      host: this.host,
+      session: () => this.found,
+      roundTripMs: () => this.feed.stream?.roundTripMs,
+      outageSince: () => this.outage()?.since,
+    });
+    bar.run().catch(this.parting.reject);
+    this.cleanUps.push(() => bar.stop());
   }
 
   private async startServices(): Promise<Services> {
@@ -214,7 +247,9 @@ export class Client {
   private review(): void {
     if (this.left) return;
     const stream = this.liveStream;
+    const held = this.held.bytes > 0;
     if (stream) sendInput(stream, this.held.take());
+    if (held || !stream) this.predictor?.doubt();
     this.notices.refresh();
     this.throttle();
   }
@@ -226,7 +261,7 @@ export class Client {
 
   private holdOutput(): void {
     const { stream } = this.feed;
-    if (this.notices.approvals.holdsOutput && !this.left) stream?.pause();
+    if ((this.notices.approvals.holdsOutput || this.display?.covered) && !this.left) stream?.pause();
     else if (stream?.isPaused()) stream.resume();
   }
 
@@ -239,19 +274,22 @@ export class Client {
 
   private take(typed: Typed[]): void {
     for (const piece of typed) {
-      if (piece.kind === 'input') this.type(piece);
-      else if (this.obey(piece.escape) === 'leaving') return;
+      if (piece.kind === 'input' && !this.switching.takes(piece)) this.type(piece);
+      else if (piece.kind === 'escape' && this.obey(piece.escape) === 'leaving') return;
     }
   }
 
-  private type({ bytes, text, keys }: Extract<Typed, { kind: 'input' }>): void {
+  private type(typed: Extract<Typed, { kind: 'input' }>): void {
+    const { text, keys } = typed;
+    const bytes = keys === 0 && this.settings.statusBar ? withSessionSize(typed.bytes, terminalSize()) : typed.bytes;
     const stream = this.liveStream;
     const { reconnection, approvals, messages } = this.notices;
-    if (keys > 0) approvals.typed(text, isEscapeKey(bytes));
+    if (keys > 0) approvals.typed(text, keys === 1 && bytes[0] === '\x1b' && keysOf(bytes)[0] === '\x1b');
     if (reconnection.asking) {
       reconnection.type(Buffer.from(text, 'latin1').toString());
     } else if (stream) {
       if (!this.session.readOnly) sendInput(stream, Buffer.from(bytes, 'latin1'));
+      if (keys > 0) this.predictor?.typed(bytes);
       if (keys > 0 && !stream.connected) this.host.dialer.nudge(false);
     } else if (reconnection.refused && /[\r\n]/.test(text)) {
       this.host.dialer.nudge(true);
@@ -276,9 +314,18 @@ export class Client {
     }
     if (command === 'help') this.notices.messages.panel(ESCAPES_HELP);
     else if (command === 'allow') this.allow();
+    else if (command === 'switch') this.offerSessions().catch(this.parting.reject);
     else if (command === 'status') void this.showStatus();
     else this.host.dialer.nudge(true);
     return undefined;
+  }
+
+  private async offerSessions(): Promise<void> {
+    const to = this.display && (await this.switching.choose(this.display, this.found.id));
+    // The keys that the board took never reached the line.
+    this.keyboard.atLineStart = true;
+    if (to && to.session.id !== this.found.id)
+      this.parting.resolve({ kind: 'switched', to, unsentKeys: this.held.keys });
   }
 
   private allow(): void {

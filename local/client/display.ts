@@ -1,16 +1,18 @@
 import { ignore } from '../../src/errors';
 import type { Emulator } from '../../src/screen/emulator';
 import { bytesOf, Filter, leavesOpen, type Rule } from '../../src/screen/filter';
-import { OUTPUT } from '../../src/screen/grammar';
-import { freshScreen, leave } from '../../src/screen/paint';
+import { MOVES, OUTPUT } from '../../src/screen/grammar';
+import { setMode } from '../../src/screen/modes';
+import { drawPlainly, freshScreen, leave, repaint, restoreCursor } from '../../src/screen/paint';
 import { Screen } from '../../src/screen/screen';
-import { CANCEL, CSI, RESET_PEN, ST } from '../../src/screen/sequences';
+import { CANCEL, CSI, ESC, RESET_PEN, ST } from '../../src/screen/sequences';
 import { isTruncated, type Sequence, type Token, Tokenizer } from '../../src/screen/tokenizer';
 import { printable } from '../../src/text/printable';
 import { formatBytes } from '../../src/text/units';
-import type { Size } from '../../src/wire/terminal';
+import { type Size, withoutLastRow } from '../../src/wire/terminal';
 import { TitleStack, withoutCancelledQueries } from './guard';
 import { type Drawing, LAYER_NAMES, type Layer, type LayerName } from './layer';
+import { ReservedRow } from './reserved-row';
 
 /** A window that grows takes rows back from the scrollback, and the model must have them too. */
 const HISTORY_ROWS = 200;
@@ -18,6 +20,12 @@ const HISTORY_ROWS = 200;
 export const MAX_HELD_SEQUENCE_BYTES = 64 * 1024 * 1024;
 /** A sequence wrapped for tmux is read as three that interrupt each other. */
 const MAX_INTERRUPTED = 4;
+
+export interface DisplayOptions {
+  /** Keeps the session out of the last row, which is then the `status` layer's. */
+  statusBar?: boolean;
+  maxSequenceBytes?: number;
+}
 
 /**
  * The user's screen. Output passes through while a model of its own follows along, so that hawser can lay things
@@ -35,15 +43,21 @@ export class Display {
   /** Tokens that wait for the one that interrupted them. */
   private interrupted: Token[] = [];
   private leftOpen = false;
+  private readonly statusBar: boolean;
+  private reserved: ReservedRow | undefined;
+  /** The terminal's cursor may have slipped into the reserved row. */
+  private slipped = false;
+  /** While something else has the screen: what is to be done once it is given back. */
+  private postponed: (() => void)[] | undefined;
   /** Is shown each sequence that reaches the terminal and does more than draw. */
   onSequence: (sequence: Sequence) => void = ignore;
   onWarning: (text: string) => void = ignore;
 
   constructor(
     private readonly put: (data: Buffer | string) => void,
-    size: Size,
+    private size: Size,
     rules: readonly Rule[] = [],
-    maxSequenceBytes = MAX_HELD_SEQUENCE_BYTES,
+    { statusBar = false, maxSequenceBytes = MAX_HELD_SEQUENCE_BYTES }: DisplayOptions = {},
   ) {
     const whole: Rule = (sequence) => {
       if (!isTruncated(sequence)) return sequence;
@@ -51,10 +65,11 @@ export class Display {
       queueMicrotask(() => this.onWarning(warning));
       return undefined;
     };
-    this.tokenizer = new Tokenizer(OUTPUT, maxSequenceBytes);
+    this.statusBar = statusBar;
+    this.tokenizer = new Tokenizer(statusBar ? MOVES : OUTPUT, maxSequenceBytes);
     this.filter = new Filter([whole, withoutCancelledQueries, ...rules, this.titles.rule]);
-    this.screen = this.newScreen(size);
-    put(this.titles.enter + freshScreen(size.rows));
+    this.screen = this.newScreen();
+    put(this.titles.enter + this.emptyScreen());
   }
 
   /** The terminal as it is without the layers. Looking at it parses all output so far. */
@@ -62,7 +77,12 @@ export class Display {
     return this.screen.emulator;
   }
 
+  get covered(): boolean {
+    return this.postponed !== undefined;
+  }
+
   write(output: Buffer): void {
+    if (this.postponed?.push(() => this.write(output))) return;
     const tokens = [...this.interrupted, ...this.filter.apply(this.tokenizer.read(output))];
     const settled = tokens.findLastIndex((token) => token.kind === 'text' || token.ending !== 'interrupted') + 1;
     this.interrupted = tokens.splice(Math.max(settled, tokens.length - MAX_INTERRUPTED));
@@ -82,18 +102,55 @@ export class Display {
   }
 
   resize(size: Size): void {
-    this.screen.resize(size);
-    this.redraw(true);
+    if (this.postponed?.push(() => this.resize(size))) return;
+    const sameCells = size.cols === this.size.cols && size.rows === this.size.rows;
+    this.size = size;
+    if (sameCells) return;
+    this.screen.resize(this.reserve());
+    if (this.statusBar) this.realign();
+    else this.redraw(true);
+  }
+
+  private realign(): void {
+    // Terminals differ in how many rows a resize moves, and the bar is among them. Line feeds bring the cursor's row
+    // to where the model has it, by way of the history, and then everything is drawn again.
+    const { model, size } = this;
+    this.drawn = [];
+    const align = `${RESET_PEN}${ESC}7${CSI}r${ESC}8${CSI}2G${CSI}J${'\n'.repeat(size.rows - 1 - model.page.y)}`;
+    this.put(align + repaint(model) + this.draw());
+  }
+
+  /** Gives the caller an empty screen to draw on until it calls the result. Output must be held back meanwhile. */
+  cover(): () => void {
+    const { model } = this;
+    // The alternate screen keeps even the images of the normal one.
+    const alternate = !model.onAlternateScreen;
+    const enter = alternate ? setMode('?1049', true) : '';
+    this.put(`${this.erase()}${this.toGround()}${enter}${drawPlainly(model)}${setMode('?25', false)}${CSI}H${CSI}J`);
+    const postponed: (() => void)[] = [];
+    this.postponed = postponed;
+    return () => {
+      if (this.postponed !== postponed) return;
+      this.postponed = undefined;
+      const onItsRow = !model.modes.has('?6') && !model.modes.has('?69');
+      const back = alternate
+        ? setMode('?1049', false) + drawPlainly(model) + restoreCursor(model, onItsRow)
+        : repaint(model);
+      this.put(back + setMode('?25', model.modes.has('?25')));
+      for (const action of postponed) action();
+      this.redraw();
+    };
   }
 
   /** Ends the current picture with a line that stays in the scrollback, and starts an empty screen. */
   startOver(line: string): void {
-    const { size } = this.screen;
+    if (this.postponed?.push(() => this.startOver(line))) return;
     // The rest of a sequence that has begun will never come.
     this.tokenizer.flush();
     this.interrupted = [];
-    this.put(`${this.parting()}${CSI}7m${printable(line)}${RESET_PEN}\r\n${freshScreen(size.rows)}`);
-    this.screen = this.newScreen(size);
+    const parting = this.parting();
+    this.screen = this.newScreen();
+    this.put(`${parting}${CSI}7m${printable(line)}${RESET_PEN}\r\n${this.emptyScreen()}`);
     this.redraw();
   }
 
@@ -108,27 +165,54 @@ export class Display {
     this.put(this.toGround() + sequence);
   }
 
-  private newScreen(size: Size): Screen {
-    const screen = new Screen(size, HISTORY_ROWS);
+  /** Starts the reserved row afresh, and returns what is left for the session. */
+  private reserve(): Size {
+    const left = this.statusBar ? withoutLastRow(this.size) : this.size;
+    this.reserved = left.rows < this.size.rows ? new ReservedRow(left.rows) : undefined;
+    return left;
+  }
+
+  private newScreen(): Screen {
+    // Above a bar every row is drawn again after a resize, and the model's history may not be the terminal's.
+    const screen = new Screen(this.reserve(), this.statusBar ? 0 : HISTORY_ROWS);
     screen.onSequence = (sequence) => this.onSequence(sequence);
+    if (this.statusBar)
+      screen.emulator.onBottom(() => {
+        this.slipped = true;
+      });
     return screen;
+  }
+
+  private emptyScreen(): string {
+    return freshScreen(this.size.rows) + (this.reserved ? `${CSI}1;${this.screen.size.rows}r` : '');
   }
 
   private show(tokens: Token[]): void {
     const last = tokens.at(-1);
     if (!last) return;
-    const layered = LAYER_NAMES.some((name) => this.layers[name]);
-    const before = this.erase();
-    if (!layered) this.put(bytesOf(tokens));
+    const { reserved } = this;
+    // Plain output stays in its scroll region, so an echo or a flood leaves the bar alone.
+    const nearBar =
+      reserved && !(reserved.regionEndsAtBottom && tokens.every((token) => token.kind === 'text' && token.plain));
+    const layered = nearBar || LAYER_NAMES.some((name) => name !== 'status' && this.layers[name]);
+    const bytes = reserved ? reserved.confine(tokens) : bytesOf(tokens);
+    const before = layered ? this.erase() : '';
+    if (!layered) this.put(bytes);
     this.leftOpen = leavesOpen(last);
     this.screen.take(tokens);
-    // One write, so that the layers do not flicker.
-    if (layered) this.put(Buffer.concat([Buffer.from(before), bytesOf(tokens), Buffer.from(this.draw())]));
+    if (layered) {
+      const { model } = this;
+      const after = (this.slipped && reserved ? this.toGround() + repaint(model) : '') + this.draw();
+      this.slipped = false;
+      // One write, so that the layers do not flicker.
+      this.put(Buffer.concat([Buffer.from(before), bytes, Buffer.from(after)]));
+    }
     this.screen.digest();
   }
 
   private parting(): string {
-    return this.erase() + this.toGround() + leave(this.model) + this.titles.unwind();
+    const giveRowBack = this.statusBar ? `${ESC}7${CSI}r${ESC}8` : '';
+    return this.erase() + this.toGround() + leave(this.model) + giveRowBack + this.titles.unwind();
   }
 
   /** Ends a malformed sequence that some terminal may still be in. */
@@ -139,7 +223,8 @@ export class Display {
   }
 
   private draw(): string {
-    this.drawn = LAYER_NAMES.flatMap((name) => this.layers[name]?.draw(this.model) ?? []);
+    const names = this.covered ? [] : LAYER_NAMES.filter((name) => name !== 'status' || this.reserved);
+    this.drawn = names.flatMap((name) => this.layers[name]?.draw(this.model) ?? []);
     return this.drawn.length === 0 ? '' : this.toGround() + this.drawn.map(({ text }) => text).join('');
   }
 

@@ -1,9 +1,10 @@
+import type { Settings } from '../../src/config/keys';
 import { INPUT } from '../../src/screen/grammar';
-import { isReport } from '../../src/screen/queries';
-import { type Sequence, type Token, Tokenizer } from '../../src/screen/tokenizer';
-import { withControl } from '../../src/text/keys';
+import { type Token, Tokenizer } from '../../src/screen/tokenizer';
+import { detachKeyOf, escapeKeyOf } from '../../src/text/keys';
+import { meaningOf } from './key-meanings';
 
-export type Escape = 'detach' | 'reconnect' | 'status' | 'suspend' | 'allow' | 'help';
+export type Escape = 'detach' | 'reconnect' | 'status' | 'suspend' | 'switch' | 'allow' | 'help';
 
 export type Typed =
   | { kind: 'escape'; escape: Escape }
@@ -15,6 +16,7 @@ const ESCAPES: Record<string, Escape> = {
   R: 'reconnect',
   '#': 'status',
   '\x1a': 'suspend',
+  s: 'switch',
   Y: 'allow',
   '?': 'help',
 };
@@ -24,59 +26,36 @@ export const ESCAPES_HELP = [
   '  ~R   reconnect',
   '  ~#   status, round trip and forwards',
   '  ~^Z  suspend',
+  '  ~s   switch to another session',
   '  ~Y   allow the pending request from the host',
   '  ~?   this help',
   '  ~~   a tilde',
 ];
 
+export interface EscapeHints {
+  /** Says how to detach, if there is a way. */
+  detach: string;
+  /** What to type to allow a request. */
+  allow: string;
+}
+
+export function escapeHints({ noEscape, detachKey, escapeKey }: Settings): EscapeHints {
+  if (escapeKeyOf(escapeKey)) return { detach: `${escapeKey} . detaches`, allow: `${escapeKey} Y` };
+  return {
+    detach: !noEscape ? '~. detaches' : detachKeyOf(detachKey) ? `${detachKey} detaches` : '',
+    allow: 'Enter ~Y',
+  };
+}
+
 // Patterns for the body of a token.
 const PASTE_START = '200~';
 const PASTE_END = '201~';
-const KITTY_KEY = /^(\d+)(?::(\d*))?(?::\d*)?(?:;(\d*)(?::(\d))?)?(?:;(\d+)[\d:]*)?u$/;
-const XTERM_KEY = /^27;(\d+);(\d+)~$/;
-const KEY_RELEASE = /^\d*;\d+:3[A-Z~]$/;
 /** How a terminal's answer to a request for the clipboard begins, in the usual and in kitty's form. */
 const CLIPBOARD_REPLIES = ['52;', '5522;'];
 /** The same from a terminal that has been made to use 8-bit controls. It goes on into the next read unless it ends. */
 const C1_CLIPBOARD_REPLY = /(?:\xc2|(?<![\x80-\xff]))\x9d(?:52|5522);[ -~]*(\xc2?\x9c|\x07)?/g;
 /** A control, a tilde, or a run of other characters. */
 const PRESSES = /[^\x00-\x1f~\x7f]+|[\s\S]/g;
-/** For terminals that report only the unshifted key. */
-const US_SHIFTED: Record<string, string> = { '`': '~', '3': '#', '/': '?' };
-const KEYPAD_ENTER = 57_414;
-const FIRST_FUNCTION_KEY = 57_344;
-/** Caps Lock, Shift, Ctrl and the like. */
-const MODIFIER_KEYS = /^573(58|59|60)$|^574(4[1-9]|5[0-4])$/;
-
-function characterOf(code: number, modifiers: number, shifted?: number): string {
-  if (code === KEYPAD_ENTER) return '\r';
-  const held = Math.max(0, modifiers - 1) & 0x3f;
-  if (held & ~5 || code >= FIRST_FUNCTION_KEY || (shifted ?? 0) > 0x10ffff) return '\x1b';
-  const plain = String.fromCodePoint(code);
-  if (held & 4) return withControl(plain) ?? '\x1b';
-  if (shifted) return String.fromCodePoint(shifted);
-  return held & 1 ? (US_SHIFTED[plain] ?? plain.toUpperCase()) : plain;
-}
-
-/** The character that a sequence types. Empty if it is no key press at all, and ESC for any other key. */
-function meaningOf(sequence: Sequence): string {
-  if (isReport(sequence)) return '';
-  const body = sequence.kind === 'csi' ? sequence.body : '';
-  const [, code, shifted, modifiers, event, text] = KITTY_KEY.exec(body) ?? [];
-  if (code)
-    return event === '3' || MODIFIER_KEYS.test(code)
-      ? ''
-      : characterOf(Number(code), Number(modifiers || 1), Number(text || shifted || 0));
-  const [, xtermModifiers, xtermCode] = XTERM_KEY.exec(body) ?? [];
-  if (xtermCode) return characterOf(Number(xtermCode), Number(xtermModifiers));
-  return KEY_RELEASE.test(body) ? '' : '\x1b';
-}
-
-/** Whether these bytes are the Escape key alone, plain or in kitty's encoding. */
-export function isEscapeKey(bytes: string): boolean {
-  return ['\x1b', '\x1b[27u', '\x1b[27;1u'].includes(bytes);
-}
-
 /** The host may never read the clipboard, however it got the terminal to offer it. */
 function isClipboardReply(token: Token | undefined): boolean {
   return token?.kind === 'osc' && CLIPBOARD_REPLIES.some((start) => token.body.startsWith(start));
@@ -90,13 +69,15 @@ export class Keyboard {
   /** What has been read and not yet passed on, from byte number `passed`. An Escape key goes before its token ends. */
   private unpassed = '';
   private passed = 0;
-  private tilde: string | undefined;
+  /** The tilde or the escape key, while it waits for the key that follows. */
+  private prefix: { bytes: string; meaning: string } | undefined;
   private typed: Typed[] = [];
   atLineStart = true;
 
   constructor(
     private readonly escapes: boolean,
     private readonly detachKey: string | undefined,
+    private readonly escapeKey?: string,
   ) {}
 
   /** Part of a sequence is held back. If no more comes soon, call `flush`. */
@@ -125,7 +106,7 @@ export class Keyboard {
       pending.kind === 'csi' ||
       (pending.kind === 'osc' && CLIPBOARD_REPLIES.some((start) => start.startsWith(pending.body)));
     if (mayGoOn) {
-      this.releaseTilde();
+      this.releasePrefix();
       this.atLineStart = false;
       const keys = pending.start < this.passed ? 0 : 1;
       this.emit(this.upTo(), '', keys);
@@ -172,26 +153,27 @@ export class Keyboard {
 
   private pressAll(text: string): void {
     for (const [run] of text.matchAll(PRESSES)) {
-      // Only the first of a run can end an escape, unless the detach key is printable.
-      const singles = this.detachKey && this.detachKey >= ' ' ? run.length : Number(this.tilde !== undefined);
+      // Only the first of a run can end an escape, unless one of the chosen keys is printable.
+      const printable = [this.detachKey, this.escapeKey].some((key) => key !== undefined && key >= ' ');
+      const singles = printable ? run.length : Number(this.prefix !== undefined);
       for (const key of run.slice(0, singles)) this.press(key, key);
       if (singles < run.length) this.press(run.slice(singles), run.slice(singles));
     }
   }
 
   private press(bytes: string, meaning: string, keys?: number): void {
-    const chosen = this.tilde !== undefined && Object.hasOwn(ESCAPES, meaning) ? ESCAPES[meaning] : undefined;
+    const chosen = this.prefix && Object.hasOwn(ESCAPES, meaning) ? ESCAPES[meaning] : undefined;
     const escaped = meaning === this.detachKey ? 'detach' : chosen;
     if (meaning === '') {
       this.emit(bytes, '', 0);
     } else if (escaped) {
-      this.tilde = undefined;
+      this.prefix = undefined;
       this.typed.push({ kind: 'escape', escape: escaped });
-    } else if (meaning === '~' && this.escapes && this.atLineStart && this.tilde === undefined) {
-      this.tilde = bytes;
+    } else if (!this.prefix && (meaning === this.escapeKey || (meaning === '~' && this.escapes && this.atLineStart))) {
+      this.prefix = { bytes, meaning };
     } else {
-      if (meaning === '~') this.tilde = undefined;
-      this.releaseTilde();
+      if (meaning === this.prefix?.meaning) this.prefix = undefined;
+      this.releasePrefix();
       this.atLineStart = meaning === '\r' || meaning === '\n';
       const text =
         bytes !== meaning || bytes === '\x1b' ? Buffer.from(meaning.replace('\x1b', '')).toString('latin1') : meaning;
@@ -199,9 +181,10 @@ export class Keyboard {
     }
   }
 
-  private releaseTilde(): void {
-    if (this.tilde !== undefined) this.typed.push({ kind: 'input', bytes: this.tilde, text: '~', keys: 1 });
-    this.tilde = undefined;
+  private releasePrefix(): void {
+    const { prefix } = this;
+    if (prefix) this.typed.push({ kind: 'input', bytes: prefix.bytes, text: prefix.meaning, keys: 1 });
+    this.prefix = undefined;
   }
 
   private emit(bytes: string, text: string, keys: number): void {

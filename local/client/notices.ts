@@ -1,6 +1,7 @@
 import { ignore } from '../../src/errors';
 import { Approvals } from './approvals';
 import type { Display } from './display';
+import type { EscapeHints } from './keyboard';
 import { Messages } from './messages';
 import { Overlay, rowsOf } from './overlay';
 import { Questions } from './question';
@@ -23,10 +24,10 @@ export class Notices {
 
   constructor(
     private readonly host: string,
-    detachHint: string,
+    private readonly keys: EscapeHints,
     private readonly outage: () => Outage | undefined,
   ) {
-    this.reconnection = new Reconnection(host, detachHint, {
+    this.reconnection = new Reconnection(host, keys.detach, {
       notice: (text) => this.messages.notify(text),
       change: () => this.refresh(),
     });
@@ -45,7 +46,9 @@ export class Notices {
     const link = this.reconnection.lines(this.outage());
     const request = link.length === 0 ? approvals.first : undefined;
     const question =
-      request === undefined ? [] : [`hawser: ${this.host} asks for ${request}. Enter ~Y allows it, Esc refuses.`];
+      request === undefined
+        ? []
+        : [`hawser: ${this.host} asks for ${request}. ${this.keys.allow} allows it, Esc refuses.`];
     const lines = [...this.messages.lines, ...link, ...question];
     const asking = question.length > 0;
     if (lines.length > 0) this.timer = setTimeout(() => this.refresh(), TICK_MS).unref();
@@ -56,7 +59,9 @@ export class Notices {
         question: asking ? this.questions.layer(lines) : undefined,
       });
     }
-    approvals.setVisible(asking && !!display && rowsOf(question, display.model.cols).length <= display.model.rows);
+    approvals.setVisible(
+      asking && display?.covered === false && rowsOf(question, display.model.cols).length <= display.model.rows,
+    );
     this.onRefresh();
   }
 }

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { attempt, HawserError, ignore } from '../../src/errors';
-import { type Size, usableSize, withPixels } from '../../src/wire/terminal';
+import { type Size, usableSize, withoutLastRow, withPixels } from '../../src/wire/terminal';
 
 export function requireTerminal(remedy: string): void {
   if (!process.stdin.isTTY || !process.stdout.isTTY)
@@ -21,7 +21,7 @@ export function terminalSize(): Size {
 }
 
 /** The size with its pixels. Finding them takes a process, so that is done only `again` or when the cells change. */
-export function windowSize(again = false): Size {
+function windowSize(again: boolean): Size {
   const size = terminalSize();
   if (!again && measured?.cols === size.cols && measured.rows === size.rows) return measured;
   measured = size;
@@ -33,6 +33,11 @@ export function windowSize(again = false): Size {
     break;
   }
   return measured;
+}
+
+/** What a session gets of the window. */
+export function sessionSize(statusBar: boolean, again = false): Size {
+  return statusBar ? withoutLastRow(windowSize(again)) : windowSize(again);
 }
 
 /** A terminal that has been hung up fails every call, and by then nothing is left to restore. */

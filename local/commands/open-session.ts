@@ -1,7 +1,7 @@
 import { Interrupt } from '../../src/daemon/interrupt';
 import { HawserError } from '../../src/errors';
 import type { Found } from '../../src/wire/supervisor';
-import { requireTerminal, windowSize } from '../client/terminal';
+import { requireTerminal, sessionSize } from '../client/terminal';
 import { Creation, type ProgramOptions } from '../core/creation';
 import { describeEnding } from '../core/endings';
 import type { Host } from '../core/host';
@@ -41,7 +41,7 @@ export async function openSession(
 ): Promise<number> {
   checkOpening(target.name, name, argv, flags);
   const host = target.with({ firstMode: flags.wait ? 'patient' : 'now' });
-  const terminal = flags.detach || readOnly ? undefined : windowSize();
+  const terminal = flags.detach || readOnly ? undefined : sessionSize(laptop.settings(host.name).statusBar);
   const creation = new Creation(laptop, host, { ...flags, name, argv, reuse, terminal, airgap });
   if (flags.detach) {
     process.stdout.write(`${host.name}:${(await creation.start()).name}\n`);

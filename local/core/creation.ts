@@ -66,7 +66,7 @@ function sessionRequest(laptop: Laptop, host: Host, options: SessionOptions): v.
     ...{ id: randomId(6), name, command, worktree, airgap },
     argv: argv.length > 0 ? argv : undefined,
     cwd: here(options.cwd ?? (worktree === undefined ? undefined : inheritance?.cwd)),
-    size: { cols: options.cols ?? size.cols, rows: options.rows ?? size.rows },
+    size: (options.cols ?? options.rows) ? { cols: options.cols ?? size.cols, rows: options.rows ?? size.rows } : size,
     attaching: terminal !== undefined,
     env: { ...settings.env, ...options.env },
     callerEnv: inheritance?.env,

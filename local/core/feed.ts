@@ -20,6 +20,8 @@ export interface FeedEvents {
   /** Output was lost, and what follows starts afresh. */
   gap(bytes: number): void;
   size?(size: Size): void;
+  /** The keeper has answered a checkpoint. */
+  reached?(number: number): void;
   /** Any painting is complete, and what follows is the program's own output. */
   live?(): void;
   /** A stream has opened. Output comes only after this returns. */
@@ -118,6 +120,8 @@ export class Feed {
         this.bySupervisor = false;
       } else if (type === TerminalFrame.gap) {
         this.events.gap(numberAt(payload, 0));
+      } else if (type === TerminalFrame.reached) {
+        this.events.reached?.(numberAt(payload, 0));
       } else if (type === TerminalFrame.size) {
         this.events.size?.(decodeSize(payload));
       } else if (type === TerminalFrame.exit) {

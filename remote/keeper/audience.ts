@@ -3,10 +3,11 @@ import { now } from '../../src/clock';
 import { ignore } from '../../src/errors';
 import type { Query } from '../../src/screen/screen';
 import type { ResumableStream } from '../../src/stream/resumable';
-import { onFrames } from '../../src/wire/frames';
+import { numberAt, numbersFrame, onFrames } from '../../src/wire/frames';
 import { decodeSize, type Size, TerminalFrame } from '../../src/wire/terminal';
 import { Answers } from './answers';
 import { Attachment, type AttachRequest } from './attachment';
+import { Checkpoints } from './checkpoints';
 import type { Input } from './input';
 import type { Output } from './output';
 import { Subscriber } from './subscriber';
@@ -152,11 +153,20 @@ export class Audience {
       else this.update();
     });
     stream.on('wire', () => this.changed()).once('close', () => this.remove(attachment));
+    const checkpoints = new Checkpoints(this.input, (number) => {
+      this.output.publish();
+      if (attachment.behind) return false;
+      if (stream.writable) stream.write(numbersFrame(TerminalFrame.reached, number));
+      return true;
+    });
+    stream.once('close', () => checkpoints.close());
     const onFrame = (type: number, payload: Buffer): void => {
       if (type === TerminalFrame.input && attachment.mayType) {
         const { bytes, typed } = this.answers.filter(attachment, payload, attachment === this.respondent);
         if (typed && this.viewers.has(attachment)) this.activate(attachment);
         this.type(stream, bytes);
+      } else if (type === TerminalFrame.checkpoint) {
+        checkpoints.add(numberAt(payload, 0));
       } else if (type === TerminalFrame.resize) {
         attachment.size = decodeSize(payload);
         if (attachment === this.terminals[0]) this.setSize(attachment.size);

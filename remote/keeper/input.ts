@@ -20,6 +20,11 @@ export class Input extends EventEmitter {
     this.setMaxListeners(0);
   }
 
+  /** The program has yet to take some of it. */
+  get waiting(): boolean {
+    return this.queue.length > 0;
+  }
+
   /** Returns false if the writer should wait for `drain`. */
   write(bytes: Buffer): boolean {
     this.queue.push(bytes);

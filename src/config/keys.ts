@@ -4,10 +4,10 @@ import { attempt } from '../errors';
 import { parseSocksUrl } from '../forward/socks';
 import { parseEndpoint, parseForward } from '../forward/spec';
 import { LOG_LEVELS } from '../state/log';
-import { detachKeyOf } from '../text/keys';
+import { detachKeyOf, escapeKeyOf } from '../text/keys';
 import { parseBytes } from '../text/units';
 import type { Schema } from '../wire/json';
-import { CLASSIFIERS, MAX_HISTORY_LINES, RING_BYTES, TRANSPORTS } from './limits';
+import { CLASSIFIERS, MAX_HISTORY_LINES, PREDICTIONS, RING_BYTES, TRANSPORTS } from './limits';
 
 const MAX_SECONDS = 86_400;
 
@@ -98,6 +98,17 @@ export const SESSION_KEYS = {
     'none',
     'One key that detaches, such as "C-]".',
   ),
+  escapeKey: key(
+    { schema: v.pipe(v.string(), parses(escapeKeyOf)), expected: 'a key like "C-^", or "none"' },
+    'none',
+    'One key that begins an escape anywhere, as Enter and ~ do.',
+  ),
+  predict: key(
+    choice(PREDICTIONS),
+    'adaptive',
+    'Show keys before the host echoes them: "adaptive", "always" or "never".',
+  ),
+  statusBar: key(flag, false, 'Keep the last row for a status bar.'),
   heartbeatInterval: key(seconds, 5, 'Seconds between heartbeats.'),
   heartbeatTimeout: key(seconds, 15, 'Seconds of silence after which a connection is dead.'),
   ringBufferSize: key(ringBytes, 1024 * 1024, 'Bytes of output kept for clients that are away.'),

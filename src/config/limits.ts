@@ -7,3 +7,4 @@ export const RING_BYTES = { min: 1024, max: 1024 ** 3 };
 export const MAX_HISTORY_LINES = 1_000_000;
 export const MAX_COLS = 2000;
 export const MAX_ROWS = 1000;
+export const PREDICTIONS = ['adaptive', 'always', 'never'] as const;

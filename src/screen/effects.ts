@@ -34,8 +34,10 @@ function mayBeNumbered({ bytes }: Sequence, numbers: readonly number[]): boolean
 export function clipboardUse(sequence: Sequence): ClipboardUse | undefined {
   if (sequence.kind !== 'osc') return undefined;
   const { bytes, body, ending } = sequence;
+  // tmux needs no semicolon after the number, but then it does need one before well-formed data.
+  const hasData = /^[^A-Za-z]*;/.test(body) || /;(?:\?|[\w+/= ]*$)/.test(body);
   const touches =
-    mayBeNumbered(sequence, CLIPBOARD_NUMBERS) ||
+    (hasData && mayBeNumbered(sequence, CLIPBOARD_NUMBERS)) ||
     (mayBeNumbered(sequence, ITERM_NUMBERS) && /^[^A-Za-z]*copy/i.test(body.replace(/[\x80-\xff]/g, '')));
   if (!touches) return undefined;
   const regular = ending === 'complete' && /^\x1b\]\d+;/.test(bytes) && !bytes.endsWith('\x9c');

@@ -3,6 +3,7 @@ import type { Terminal } from '@xterm/headless';
 import { cellsOf, extendCluster } from '../text/width';
 import type { Size } from '../wire/terminal';
 import { Archive } from './archive';
+import { watchBottom } from './bottom';
 import { correct } from './corrections';
 import { Cursor } from './cursor';
 import { Extras } from './extras';
@@ -86,6 +87,11 @@ export class Emulator {
       if (page.saved) Object.assign(page.saved, { x: saved.x, y: Math.max(0, Math.min(size.rows - 1, saved.y - top)) });
       this.margins.reset();
     });
+  }
+
+  /** See `watchBottom`. It slows the emulator, so it is only done for a caller that asks. */
+  onBottom(stopped: () => void): void {
+    watchBottom(this.core, stopped);
   }
 
   /** The normal page's lines as drawn, from the oldest of the history up to row `last`. */

@@ -75,6 +75,11 @@ export function drawPlainly({ modes, pen }: Emulator): string {
   ].join('');
 }
 
+/** It moves the cursor. */
+export function setRegion({ page }: Emulator): string {
+  return `${CSI}${page.scrollTop + 1};${page.scrollBottom + 1}r`;
+}
+
 /** Puts back the cursor and everything that decides how the next character is printed. */
 export function restoreCursor(emulator: Emulator, onItsRow = false): string {
   const { page, modes, margins, cols, pen } = emulator;
@@ -117,10 +122,18 @@ export function paint(emulator: Emulator, what: Painting): string {
       : '',
     tabStops,
     saveCursor(page, `${ESC}7`),
-    page.scrollTop > 0 || page.scrollBottom < rows - 1 ? `${CSI}${page.scrollTop + 1};${page.scrollBottom + 1}r` : '',
+    page.scrollTop > 0 || page.scrollBottom < rows - 1 ? setRegion(emulator) : '',
     setModes(emulator),
     restoreCursor(emulator),
   ].join('');
+}
+
+/** Draws every row again in a terminal that has the emulator's modes already. Nothing scrolls. */
+export function repaint(emulator: Emulator): string {
+  // Clearing the whole screen at once would put it into the history of some terminals.
+  const cleared = Array.from({ length: emulator.rows }, (_, y) => `${moveTo(0, y)}${CSI}2K`).join('');
+  const rows = drawLines(emulator, emulator.page, 'screen').join('\r\n');
+  return `${drawPlainly(emulator)}${CSI}r${cleared}${CSI}H${setMode('?7', true)}${rows}${setRegion(emulator)}${restoreCursor(emulator)}`;
 }
 
 /** Scrolls what is above the cursor into the scrollback, and leaves an empty screen with the cursor at home. */

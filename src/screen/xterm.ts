@@ -85,6 +85,7 @@ export type Action =
   | 'cursorBackward'
   | 'cursorBackwardTab'
   | 'cursorCharAbsolute'
+  | 'cursorDown'
   | 'cursorForward'
   | 'cursorForwardTab'
   | 'cursorNextLine'
@@ -120,7 +121,8 @@ export type Action =
   | 'softReset'
   | 'tab'
   | 'tabClear'
-  | 'tabSet';
+  | 'tabSet'
+  | 'vPositionRelative';
 
 export type SequenceId = { prefix?: string; intermediates?: string; final: string };
 

@@ -54,11 +54,19 @@ export function keyBytes(name: string, applicationCursor = false): string {
   return bytes;
 }
 
-/** A detach key must be one character, so that it can be told from typing at once. */
 export function detachKeyOf(name: string): string | undefined {
+  return singleKey(name, 'detach');
+}
+
+export function escapeKeyOf(name: string): string | undefined {
+  return singleKey(name, 'escape');
+}
+
+/** It must be one character, so that it can be told from typing at once. */
+function singleKey(name: string, role: string): string | undefined {
   if (name.toLowerCase() === 'none') return undefined;
   const bytes = keyBytes(name);
   if (!/^[\x00-\x1a\x1c-\x7f]$/.test(bytes))
-    throw new HawserError(`"${name}" cannot be the detach key; choose a control key such as C-]`, 'usage');
+    throw new HawserError(`"${name}" cannot be the ${role} key; choose a control key such as C-]`, 'usage');
   return bytes;
 }

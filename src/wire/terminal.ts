@@ -25,6 +25,10 @@ export const TerminalFrame = {
   size: 0x96,
   /** The session's new name, in UTF-8. */
   name: 0x97,
+  /** From a client: a number of its choice, after some input. */
+  checkpoint: 0x06,
+  /** That number, once the program has had that input for 50 ms, and after all output until then. */
+  reached: 0x98,
 } as const;
 
 /** The most that one paint frame inflates to. */
@@ -64,6 +68,13 @@ export function cellsOnly({ cols, rows }: Size): Size {
 export function withPixels(size: Size, width: number | undefined, height: number | undefined): Size {
   const usable = (pixels: number): number => Math.max(1, Math.min(0xffff, Math.round(pixels)));
   return width && height ? { ...size, pixels: { width: usable(width), height: usable(height) } } : size;
+}
+
+/** What is left for the session of a window with a status bar. A very low one has no bar. */
+export function withoutLastRow(size: Size): Size {
+  const { cols, rows, pixels } = size;
+  if (rows < 3) return size;
+  return withPixels({ cols, rows: rows - 1 }, pixels?.width, pixels && (pixels.height * (rows - 1)) / rows);
 }
 
 /** A terminal that does not know its size reports zero. */

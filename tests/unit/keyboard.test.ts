@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Keyboard } from '../../local/client/keyboard';
 import { asTyped } from '../../local/core/input';
-import { detachKeyOf, keyBytes } from '../../src/text/keys';
+import { detachKeyOf, escapeKeyOf, keyBytes } from '../../src/text/keys';
 import { cutAt } from '../lab/wires';
 
 /** What the session gets, with each escape written as <name>. */
@@ -36,6 +36,17 @@ test.each([
   ['modifyOtherKeys, a doubled tilde', '\x1b[27;2;126~\x1b[27;2;126~.', '\x1b[27;2;126~.'],
 ])('escapes work under %s', (_, typed, expected) => {
   expect(through(typed)).toBe(expected);
+});
+
+test.each([
+  ['ab\x1e.', 'ab<detach>'],
+  ['ab\x1es\x1e\x1e.\x1ex\x1e~', 'ab<switch>\x1e.\x1ex\x1e~'],
+  ['\r~s~\x1e', '\r<switch>~\x1e'],
+  ['a\x1b[54:94;6u\x1b[54:94;6:3u\x1b[115u', 'a\x1b[54:94;6:3u<switch>'],
+  ['a\x1b[27;6;94~\x1b[27;2;89~', 'a<allow>'],
+  ['\x1b[200~\x1e.\x1b[201~', '\x1b[200~\x1e.\x1b[201~'],
+])('with the escape key C-^, %j reaches the session as %j', (typed, expected) => {
+  expect(through(typed, [], new Keyboard(true, undefined, escapeKeyOf('C-^')))).toBe(expected);
 });
 
 test('nothing fires inside a paste, however it is cut', () => {

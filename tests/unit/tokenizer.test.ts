@@ -109,7 +109,7 @@ test.each([
 
 function shown(pieces, rules, maxBytes) {
   const written = [];
-  const display = new Display((data) => written.push(Buffer.from(data)), SIZE, rules, maxBytes);
+  const display = new Display((data) => written.push(Buffer.from(data)), SIZE, rules, { maxSequenceBytes: maxBytes });
   written.length = 0;
   for (const piece of pieces) display.write(piece);
   return Buffer.concat(written);
