@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { openLab, rootTest, seededRandom, signal, start, until } from '../lab';
+import { openBareLab, openLab, rootTest, seededRandom, signal, start, until } from '../lab';
 import { leaks } from '../lab/accounts';
 import { echoServer, listen } from '../lab/servers';
 
@@ -64,7 +64,7 @@ test('a supervisor that outlives the deletion of its state puts back the shims a
 });
 
 rootTest('a full disk ends no session, and an ending that cannot be saved is still served', async () => {
-  const lab = await openLab();
+  const lab = await openBareLab();
   fs.mkdirSync(lab.hostPath('.local'));
   lab.sshd.wrapper = await lab.namespaces(['-m'], `mount -t tmpfs -o size=8m none ${lab.hostPath('.local')}`);
   const terminal = await lab.laptop.shell(['new', 'devbox:s', '--record', '.local/cast']);

@@ -177,9 +177,10 @@ rootTest('an rf from a session needs ~Y or allow-remote-forward, and off means o
   const [asked, listed] = [await listen(echoServer()), await listen(echoServer())];
   lab.laptop.configure(`[defaults]\nallow-remote-forward = [${listed}]`);
   const terminal = await lab.laptop.shell();
-  terminal.type(`hawser rf ${listed} & hawser rf ${asked}\r`);
-  await terminal.see(`asks for rf host localhost:${asked} -> laptop localhost:${asked}`);
+  terminal.type(`hawser rf ${listed} &\r`);
   await terminal.see(`forwarding rf devbox localhost:${listed}`);
+  terminal.type(`hawser rf ${asked}\r`);
+  await terminal.see(`asks for rf host localhost:${asked} -> laptop localhost:${asked}`);
   expect([await fromHost(lab, { port: listed }), await fromHost(lab, { port: asked })]).toEqual(['ping', '']);
   terminal.type('~Y');
   await terminal.see(`forwarding rf devbox localhost:${asked}`);

@@ -2,14 +2,14 @@
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
-import { HAWSER, openLab, rootTest, start, until, writeFile } from '../lab';
+import { HAWSER, openBareLab, rootTest, start, until, writeFile } from '../lab';
 
 const names = (sessions) => sessions.map(({ name }) => name);
 const state = (lab, ...parts) => lab.hostPath('.local/state/hawser', ...parts);
 
 for (const migrated of [true, false]) {
   rootTest(`a renamed host keeps its sessions${migrated ? '' : ', also in a directory without an owner'}`, async () => {
-    const lab = await openLab();
+    const lab = await openBareLab();
     lab.sshd.wrapper = await lab.namespaces(['-u'], 'hostname before');
     await lab.laptop.must('new', '-d', 'devbox:work');
     await lab.laptop.must('disconnect', 'devbox');
@@ -32,7 +32,7 @@ for (const migrated of [true, false]) {
 }
 
 rootTest('a renamed laptop keeps its tunnels, sessions and connected names', async () => {
-  const lab = await openLab();
+  const lab = await openBareLab();
   const enter = await lab.namespaces(['-u'], 'hostname before');
   const hawser = async (...args) => (await lab.laptop.spawn([...enter, process.execPath, HAWSER, ...args]).done).stdout;
   await hawser('new', '-d', 'local:here');
@@ -44,7 +44,7 @@ rootTest('a renamed laptop keeps its tunnels, sessions and connected names', asy
 
 /** `devbox` leads to login1 or login2. As over NFS, neither can connect to the other's sockets. */
 async function cluster(transport) {
-  const lab = await openLab();
+  const lab = await openBareLab();
   const second = await lab.addSshd('second');
   second.hostKeys = lab.sshd.hostKeys;
   const nodes = { login1: lab.sshd, login2: second };

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { HAWSER, openLab, ROOT, signal, until, writeFile } from '../lab';
+import { HAWSER, openBareLab, ROOT, signal, until, writeFile } from '../lab';
 import { echoServer, exchange, freePort, listen } from '../lab/servers';
 import { partialBytes } from '../lab/trees';
 
@@ -43,7 +43,7 @@ function fieldsOf(value) {
 }
 
 test('sessions, an ending, a partial file, a recording, a name and a config of the release all open', async () => {
-  const lab = await openLab();
+  const lab = await openBareLab();
   const { laptop } = lab;
   laptop.hawserPath = RELEASE;
   await laptop.start(['config-edit'], { env: { EDITOR: 'true' } }).done;
@@ -87,7 +87,7 @@ test('sessions, an ending, a partial file, a recording, a name and a config of t
 });
 
 test('every command, flag and JSON field of the release is still there', async () => {
-  const lab = await openLab();
+  const lab = await openBareLab();
   const [old, current] = [lab.otherLaptop(), lab.laptop];
   old.hawserPath = RELEASE;
   const wordsOf = async (laptop) => {
@@ -130,7 +130,7 @@ test.each([
   ["the release on a host that runs today's build", HAWSER, RELEASE],
   ["today's build on a host that runs the release", RELEASE, HAWSER],
 ])('%s has sessions, files, ports and the agent', async (_, hostBuild, guestBuild) => {
-  const lab = await openLab();
+  const lab = await openBareLab();
   const [owner, guest] = [lab.otherLaptop(), lab.laptop];
   [owner.hawserPath, guest.hawserPath] = [hostBuild, guestBuild];
   guest.configure(`[defaults.connect]\nno-server-start = ${hostBuild === RELEASE}`);

@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { MAX_JUMPS } from '../../local/ssh/route';
-import { findProgram, makeKey, openLab, until, writeFile } from '../lab';
+import { findProgram, makeKey, openBareLab, openLab, until, writeFile } from '../lab';
 import { leaks } from '../lab/accounts';
 import { echoServer, exchange, freePort, listen, socksProxy } from '../lab/servers';
 
@@ -120,7 +120,7 @@ describe.each(['ssh2', 'openssh'])('with %s', (transport) => {
   });
 
   test('Dropbear is a host', async () => {
-    const lab = await openLab();
+    const lab = await openBareLab();
     const key = join(lab.dir, 'dropbear-key');
     const publicKey = /ssh-ed25519 \S+/.exec(
       execFileSync(findProgram('dropbearkey'), ['-t', 'ed25519', '-f', key], { stdio: 'pipe' }),

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { isAlive, openLab, pause, ROOT, start, until } from '../lab';
+import { isAlive, openBareLab, pause, ROOT, start, until } from '../lab';
 
 async function build(lab, version) {
   const directory = join(lab.dir, `build-${version}`);
@@ -14,7 +14,7 @@ async function build(lab, version) {
 const pidOf = (processes) => processes.map(({ pid }) => pid);
 
 test('an upgrade replaces tunnel and supervisor under a live session, and an older laptop does not undo it', async () => {
-  const lab = await openLab();
+  const lab = await openBareLab();
   const { laptop } = lab;
   const older = lab.otherLaptop();
   const bundles = () => fs.readdirSync(lab.hostPath('.local/state/hawser/bundles'));
@@ -45,7 +45,7 @@ test('an upgrade replaces tunnel and supervisor under a live session, and an old
 });
 
 test('a peer of another protocol is explained, not waited for', async () => {
-  const lab = await openLab();
+  const lab = await openBareLab();
   await lab.laptop.must('new', '-d', 'devbox:s');
   const alien = lab.otherLaptop();
   alien.hawserPath = await build(lab, '0.0.1');

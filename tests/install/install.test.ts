@@ -2,7 +2,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { openLab, ROOT, start, writeFile } from '../lab';
+import { openBareLab, ROOT, start, writeFile } from '../lab';
 
 const WAYS = {
   'install.sh': 'sh clone/install.sh --prefix "$PREFIX" && sh clone/install.sh --prefix="$PREFIX"',
@@ -13,7 +13,7 @@ const WAYS = {
 test.each(Object.keys(WAYS))(
   'installing by %s, with no compiler, gives a hawser that runs a remote session',
   async (way) => {
-    const lab = await openLab();
+    const lab = await openBareLab();
     const prefix = join(lab.dir, 'my prefix');
     for (const name of ['cc', 'c++', 'gcc', 'g++', 'clang', 'make'])
       writeFile(join(lab.dir, 'no-compiler', name), '#!/bin/sh\nexit 127\n', 0o755);

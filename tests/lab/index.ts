@@ -1,5 +1,7 @@
+import { cpSync, mkdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { onTestFinished, test } from 'vitest';
-import { Lab } from './lab';
+import { Lab, ROOT } from './lab';
 import { isRoot } from './sshd';
 
 export { HAWSER, ROOT, start, writeFile } from './lab';
@@ -7,10 +9,20 @@ export { descriptorCount, isAlive, privateBytes, signal } from './processes';
 export { findProgram, makeKey } from './sshd';
 export { pause, seededRandom, until } from './until';
 
-/** A lab that is taken down when the test ends. */
-export async function openLab(options) {
+/** A lab whose host has never seen hawser. It is taken down when the test ends. */
+export async function openBareLab(options) {
   const lab = await Lab.create(options);
   onTestFinished(() => lab.close());
+  return lab;
+}
+
+/** The same with this build already on the host, which saves each test the upload. */
+export async function openLab(options) {
+  const lab = await openBareLab(options);
+  const { id, files } = JSON.parse(readFileSync(join(ROOT, 'dist/manifest.json'), 'utf8'));
+  const bundle = lab.hostPath('.local/state/hawser/bundles', id);
+  mkdirSync(bundle, { recursive: true, mode: 0o700 });
+  for (const file of [...files, 'manifest.json']) cpSync(join(ROOT, 'dist', file), join(bundle, file));
   return lab;
 }
 
