@@ -23,7 +23,7 @@ export function sshOptions(command: Command): Command {
 export function attachOptions(command: Command): Command {
   return command
     .optionsGroup('While attached:')
-    .option('-A, --forward-agent', 'let the session use your SSH agent (the default)')
+    .option('-A, --forward-agent', 'let the session use your SSH agent (the default); with -d, also while detached')
     .option('--no-forward-agent', 'refuse it')
     .option('-O, --forward-open', 'let the session open URLs in your browser (the default)')
     .option('--no-forward-open', 'refuse it')
@@ -33,6 +33,8 @@ export function attachOptions(command: Command): Command {
     .option('--no-forward-ports', 'refuse it')
     .option('--no-oauth-redirect', 'do not tunnel the port that a login redirects to')
     .option('--oauth-timeout <S>', 'how long that port waits for the browser', seconds)
+    .option('--paste-files', 'offer to upload files and images that are pasted or dropped (the default)')
+    .option('--no-paste-files', 'leave all pastes alone')
     .option('--no-escape', 'turn the ~ escapes off')
     .option('--no-redraw', 'show only new output, without history and screen')
     .addOption(new Option('--predict <WHEN>', 'show keys before the host echoes them').choices(PREDICTIONS))

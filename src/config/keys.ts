@@ -91,6 +91,12 @@ export const SESSION_KEYS = {
   oauthRedirect: key(flag, true, 'Tunnel the loopback port that a login redirects to.'),
   oauthTimeout: key(seconds, 180, 'Seconds that such a port waits for the browser.'),
   oauthTunnelIdleTimeout: key(seconds, 5, 'Seconds that it stays open after the last request.'),
+  pasteFiles: key(flag, true, 'Offer to upload files and images that are pasted or dropped.'),
+  notify: key(
+    choice(['terminal', 'desktop', 'off']),
+    'terminal',
+    'Where notices of other sessions go: "terminal", "desktop" or "off".',
+  ),
   noEscape: key(flag, false, 'Turn the ~ escapes off.'),
   noRedraw: key(flag, false, 'Attach without drawing history and screen.'),
   detachKey: key(
