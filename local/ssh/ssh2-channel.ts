@@ -12,6 +12,7 @@ export interface Protocol {
   _kex: { sessionID: Buffer; _sig: Buffer };
   _handlers: {
     EXT_INFO(protocol: unknown, extensions: { name: string; algs?: string[] }[]): void;
+    SERVICE_ACCEPT(protocol: unknown, name: string): void;
     USERAUTH_FAILURE(protocol: unknown, methods: string[], partial: boolean): void;
     USERAUTH_INFO_REQUEST(protocol: unknown, name: string, instructions: string, prompts: unknown[]): void;
     GLOBAL_REQUEST(protocol: unknown, name: string, wantReply: boolean, data: unknown): void;

@@ -53,6 +53,25 @@ function chooseRsaAlgorithm(client: Client, config: SshConfig): () => void {
   return () => announce(['ssh-rsa']);
 }
 
+/**
+ * Saves a round trip by sending the first request to log in right behind the request for that service, which OpenSSH
+ * always grants. It waits only for the server's extensions, which come with the end of the key exchange.
+ */
+function logInAtOnce(client: Client): void {
+  const { _handlers: handlers } = protocolOf(client);
+  const { EXT_INFO: onExtensions, SERVICE_ACCEPT: onAccept } = handlers;
+  let begun = false;
+  handlers.SERVICE_ACCEPT = (protocol, name) => {
+    if (!begun) onAccept(protocol, name);
+    begun = true;
+  };
+  handlers.EXT_INFO = (protocol, extensions) => {
+    onExtensions(protocol, extensions);
+    if (String(Reflect.get(client, '_remoteVer')).startsWith('OpenSSH_'))
+      handlers.SERVICE_ACCEPT(protocol, 'ssh-userauth');
+  };
+}
+
 /** Left alone, ssh2 has the server prove every key at every login, and the first channel waits behind that. */
 function followHostKeys(client: Client, hostKeys: HostKeys, attempt: Attempt): { finished(): Promise<void> } {
   const { _handlers: handlers } = protocolOf(client);
@@ -185,6 +204,7 @@ export async function logIn(
   // ssh2 has paused the wire, so this listener takes nothing from it.
   wire.on('data', onData);
   const settleRsaAlgorithm = chooseRsaAlgorithm(client, config);
+  logInAtOnce(client);
   const keyUpdate = followHostKeys(client, hostKeys, attempt);
   overhear(client, login, attempt);
   try {

@@ -3,9 +3,10 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
+import * as v from 'valibot';
 import { expect, onTestFinished, test } from 'vitest';
 import { ResumableStream } from '../../src/stream/resumable';
-import { DeltaEncoder, signatureOf } from '../../src/transfer/delta';
+import { DeltaEncoder, Signature, signatureOf } from '../../src/transfer/delta';
 import { DirectorySink } from '../../src/transfer/directory-sink';
 import { receiveFiles } from '../../src/transfer/receiver';
 import { Report } from '../../src/transfer/report';
@@ -147,6 +148,14 @@ test.each([
     expect.stringContaining(complaint),
     true,
   ]);
+});
+
+test.each([
+  [32_768, 16 * MIB, true],
+  [32_769, 1024, false],
+  [1, 16 * MIB + 1, false],
+])('a description of %i blocks of %i bytes is taken: %s', (blocks, block, taken) => {
+  expect(v.is(Signature, { block, salt: '', sums: Buffer.alloc(12 * blocks).toString('base64') })).toBe(taken);
 });
 
 test('a file under 16 KiB is never described', async () => {
