@@ -92,40 +92,45 @@ export async function interrupt(lab) {
 
 export async function attach(lab) {
   const { laptop } = lab;
-  writeFile(lab.hostPath('log'), colouredLog(1.2e6));
+  const log = colouredLog(1.2e6);
+  writeFile(lab.hostPath('log'), log);
   const program = (lines) => `tail -n ${lines} ~/log; echo painted; exec cat`;
   await laptop.must('new', '-d', 'devbox:short', '-c', program(200));
   await laptop.must('new', '-d', 'devbox:full', '-c', program(11_000));
   await lab.onHost(tmux(lab, 'new', '-d', program(200))).done;
   lab.link.reshape(SLOW_LINK);
   await pause(1500);
-  const untilPainted = async (open) => {
-    let terminal;
-    const ms = await timed(() => {
-      terminal = open();
-      return shows(terminal, 'painted');
-    });
+  /** The times until each of the texts shows. */
+  const timesUntil = async (open, ...texts) => {
+    const startedAt = performance.now();
+    const terminal = open();
+    const times = await Promise.all(
+      texts.map((text) => shows(terminal, text).then(() => performance.now() - startedAt)),
+    );
     await pause(300);
     terminal.pty.kill('SIGTERM');
     await terminal.exited;
-    return ms;
+    return times;
   };
-  const hawser = (name) => untilPainted(() => laptop.terminal(['attach', `devbox:${name}`]));
+  const hawser = (name, ...more) => timesUntil(() => laptop.terminal(['attach', `devbox:${name}`]), 'painted', ...more);
+  const lastOfHistory = /12:\d+/.exec(log.split('\n').at(-30))[0];
+  const whole = [];
   const { warm, full, cold, peer } = await inRounds(5, {
     warm: () => hawser('short'),
-    full: () => hawser('full'),
+    full: () => hawser('full', lastOfHistory).then(([screen, history]) => whole.push(history) && screen),
     cold: () =>
       laptop
         .must('disconnect', 'devbox')
         .then(() => pause(200))
         .then(() => hawser('short')),
-    peer: () => untilPainted(() => inTerminal(lab, ssh(lab, '-t', 'devbox', ...tmux(lab, 'attach')))),
+    peer: () => timesUntil(() => inTerminal(lab, ssh(lab, '-t', 'devbox', ...tmux(lab, 'attach'))), 'painted'),
   });
   const row = (measure, samples, target) => compare(measure, { hawser: samples, 'ssh+tmux': peer }, 'ssh+tmux', target);
   return [
     row('attach to painted screen, tunnel up, slow link', warm, 0.5),
     row('the same with 10,000 lines of history to bring', full, 0.5),
-    row('the same with no tunnel, bundle present', cold, 1.2),
+    row('the same, until that history has come too', whole),
+    row('attach with no tunnel, bundle present', cold, 1.2),
   ];
 }
 

@@ -65,11 +65,17 @@ function logInAtOnce(client: Client): void {
     if (!begun) onAccept(protocol, name);
     begun = true;
   };
-  handlers.EXT_INFO = (protocol, extensions) => {
-    onExtensions(protocol, extensions);
-    if (String(Reflect.get(client, '_remoteVer')).startsWith('OpenSSH_'))
-      handlers.SERVICE_ACCEPT(protocol, 'ssh-userauth');
+  const extensions = deferred<void>();
+  handlers.EXT_INFO = (protocol, list) => {
+    onExtensions(protocol, list);
+    extensions.resolve();
   };
+  // The extensions may come while the host key is still being judged. The handshake ends only once it is trusted.
+  client.once('handshake', async () => {
+    await extensions.promise;
+    if (String(Reflect.get(client, '_remoteVer')).startsWith('OpenSSH_'))
+      handlers.SERVICE_ACCEPT(undefined, 'ssh-userauth');
+  });
 }
 
 /** Left alone, ssh2 has the server prove every key at every login, and the first channel waits behind that. */

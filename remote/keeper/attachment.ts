@@ -1,6 +1,7 @@
 import type * as v from 'valibot';
 import { ignore } from '../../src/errors';
 import type { Painting } from '../../src/screen/paint';
+import { preview } from '../../src/screen/preview';
 import type { ResumableStream } from '../../src/stream/resumable';
 import { encodeFrame, numbersFrame } from '../../src/wire/frames';
 import type { attach } from '../../src/wire/keeper';
@@ -8,6 +9,9 @@ import { PAINT_BYTES, type Size, sizeFrame, TerminalFrame } from '../../src/wire
 import type { Answers } from './answers';
 import type { Output } from './output';
 import { Viewer } from './viewer';
+
+/** A larger painting takes more than two round trips on a new stream. */
+const PREVIEW_BEYOND_BYTES = 96 * 1024;
 
 export type AttachRequest = v.InferOutput<typeof attach.request>;
 
@@ -101,11 +105,18 @@ export class Attachment extends Viewer {
   private paint(what: Painting): void {
     const { deflateRawSync }: typeof import('node:zlib') = require('node:zlib');
     const painting = this.output.paint(what, { size: this.size, alertsAfter: this.blocks ? this.cursor : undefined });
-    for (let at = 0; at < painting.length; at += PAINT_BYTES) {
-      this.send(
+    const frames: Buffer[] = [];
+    for (let at = 0; at < painting.length; at += PAINT_BYTES)
+      frames.push(
         encodeFrame(TerminalFrame.paint, deflateRawSync(painting.subarray(at, at + PAINT_BYTES), { level: 3 })),
       );
+    const { screen } = this.output;
+    const fits = screen.size.cols === this.size?.cols && screen.size.rows === this.size.rows;
+    if (fits && frames.reduce((bytes, { length }) => bytes + length, 0) > PREVIEW_BEYOND_BYTES) {
+      const picture = Buffer.from(preview(screen.emulator));
+      if (picture.length <= PAINT_BYTES) frames.unshift(encodeFrame(TerminalFrame.preview, deflateRawSync(picture)));
     }
+    for (const frame of frames) this.send(frame);
     this.jumpTo(this.output.end);
     this.onPainted();
   }

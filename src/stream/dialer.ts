@@ -24,7 +24,7 @@ export interface WireSource {
   heartbeat?: Heartbeat;
 }
 
-export { GRACE_MS, patienceMs };
+export { GRACE_MS };
 
 /** How often the stream looks at the clock while an answer is owed. */
 const TICK_MS = 250;

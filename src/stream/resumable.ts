@@ -8,6 +8,7 @@ import { Inbox } from './inbox';
 import { Outbox, type Outgoing } from './outbox';
 import { patienceMs } from './patience';
 import { Wire } from './wire';
+import { WireSet } from './wire-set';
 
 /** With more than this on its way the traffic is bulk, which stays on one wire. */
 const REPEATED_BYTES = 4096;
@@ -21,15 +22,12 @@ const REPEATED_BYTES = 4096;
  * acknowledgement. There is no half-close: `close()` ends both directions.
  */
 export class ResumableStream extends Duplex {
-  /** By number. The usual one is 0, and the rest are spares. */
-  protected readonly wires = new Map<number, Wire>();
-  /** The wire on which this side sends everything. */
-  private lead: Wire | undefined;
+  protected readonly wires = new WireSet();
   protected readonly outbox = new Outbox();
   protected readonly inbox = new Inbox({
     unread: () => this.readableLength,
     sendAck: (frame, bulk) =>
-      bulk && this.bulkWire?.socket.writable ? this.bulkWire.socket.write(frame) : this.tellAll(frame),
+      bulk && this.bulkWire?.socket.writable ? this.bulkWire.socket.write(frame) : this.wires.tellAll(frame),
   });
   /** The wire that last brought new bytes. */
   private bulkWire: Wire | undefined;
@@ -52,7 +50,7 @@ export class ResumableStream extends Duplex {
   }
 
   get connected(): boolean {
-    return this.lead !== undefined;
+    return this.wires.lead !== undefined;
   }
 
   get roundTripMs(): number | undefined {
@@ -72,7 +70,7 @@ export class ResumableStream extends Duplex {
 
   /** How many more bytes would leave at once. A writer that stops at zero never builds a queue. */
   get room(): number {
-    return this.lead ? this.outbox.room : 0;
+    return this.wires.lead ? this.outbox.room : 0;
   }
 
   /**
@@ -104,7 +102,7 @@ export class ResumableStream extends Duplex {
       this.learn(abilities);
       socket.write(numbersFrame(StreamFrame.abilities, ABILITIES));
     }
-    if (spare === 0 || !this.lead || this.lead === replaced) this.leadWith(wire, moving);
+    if (spare === 0 || !this.wires.lead || this.wires.lead === replaced) this.leadWith(wire, moving);
     socket.uncork();
     this.emit('wire');
     if (socket.destroyed || socket.readableEnded) this.dropWire(spare);
@@ -112,25 +110,21 @@ export class ResumableStream extends Duplex {
 
   /** Drops the wire with that number, or all. */
   dropWire(only?: number): void {
-    const dropped = [...this.wires].filter(([number]) => number === (only ?? number));
-    for (const [number] of dropped) this.wires.delete(number);
-    for (const [, wire] of dropped) wire.socket.destroy();
-    if (dropped.some(([, wire]) => wire === this.lead)) {
-      this.lead = undefined;
-      const [next] = [...this.wires.values()].sort((a, b) => b.heardAt - a.heardAt);
-      if (next) this.leadWith(next);
-    }
+    const dropped = this.wires.release(only);
     if (dropped.length === 0) return;
+    for (const { socket } of dropped) socket.destroy();
+    const { lead, lastHeard } = this.wires;
+    if (!lead && lastHeard) this.leadWith(lastHeard);
     // The latest acknowledgement may have been on that wire alone.
-    if (this.lead) this.tellAll(this.inbox.ackFrame());
+    this.wires.tellAll(this.inbox.ackFrame());
     this.emit('wire');
   }
 
   ping(): void {
-    if (!this.lead) return;
+    if (!this.wires.lead) return;
     this.pingAt = this.owedSince === undefined ? now() : undefined;
     this.expectAnswer();
-    this.tellAll(encodeFrame(StreamFrame.ping));
+    this.wires.tellAll(encodeFrame(StreamFrame.ping));
   }
 
   /** Resolves true when the peer has confirmed all that was written, false if the stream ends first. */
@@ -150,7 +144,7 @@ export class ResumableStream extends Duplex {
   /** Gives written bytes up to `patienceMs` to arrive, then tells the peer that the stream is over. */
   async close(patienceMs = 1000): Promise<void> {
     await within(patienceMs, this.flushed());
-    const socket = this.lead?.socket;
+    const socket = this.wires.lead?.socket;
     this.destroy();
     if (socket && !socket.destroyed) await within(200, new Promise((resolve) => socket.once('close', resolve)));
   }
@@ -159,7 +153,7 @@ export class ResumableStream extends Duplex {
   abandon(): void {
     if (this.closedByPeer) return;
     this.closedByPeer = true;
-    for (const { socket } of this.releaseWires()) socket.destroy();
+    for (const { socket } of this.wires.release()) socket.destroy();
     this.once('end', () => this.destroy());
     this.push(null);
     this.read(0);
@@ -183,25 +177,12 @@ export class ResumableStream extends Duplex {
     this.outbox.mayCompress = this.wantsCompression && (abilities & Ability.inflate) !== 0;
   }
 
-  private releaseWires(): Wire[] {
-    const wires = [...this.wires.values()];
-    this.wires.clear();
-    this.lead = undefined;
-    return wires;
-  }
-
   private leadWith(wire: Wire, sameLink = false): void {
-    this.lead = wire;
+    this.wires.lead = wire;
     this.owedSince = undefined;
     this.pingAt = undefined;
     this.outbox.restart(sameLink);
     this.transmit();
-  }
-
-  private tellAll(frame: Buffer): void {
-    for (const wire of this.wires.values()) {
-      if (wire === this.lead || !wire.socket.writableNeedDrain) wire.socket.write(frame);
-    }
   }
 
   private listenTo(wire: Wire, number: number): void {
@@ -221,7 +202,7 @@ export class ResumableStream extends Duplex {
       } catch (error) {
         this.destroy(error instanceof Error ? error : undefined);
       }
-      if (wire !== this.lead && current() && this.leadIsStuck()) {
+      if (wire !== this.wires.lead && current() && this.leadIsStuck()) {
         this.leadWith(wire);
         this.ping();
       }
@@ -232,7 +213,7 @@ export class ResumableStream extends Duplex {
   }
 
   private leadIsStuck(): boolean {
-    const since = Math.max(this.lead?.heardAt ?? 0, this.outbox.oldestSentAt ?? this.heardAt);
+    const since = Math.max(this.wires.lead?.heardAt ?? 0, this.outbox.oldestSentAt ?? this.heardAt);
     return this.heardAt - since > patienceMs(this.roundTripMs);
   }
 
@@ -277,25 +258,19 @@ export class ResumableStream extends Duplex {
   }
 
   private transmit(): void {
-    const { lead, outbox } = this;
+    const { outbox } = this;
+    const { lead } = this.wires;
     if (!lead) return;
     if (outbox.unsentBytes > 0) lead.seek(outbox.acked + outbox.unackedBytes);
     for (let frame = outbox.take(lead.outgoing); frame; frame = outbox.take(lead.outgoing)) this.send(lead, frame);
     if (outbox.unsentBytes === 0) this.finishWrite();
   }
 
-  private send(lead: Wire, { offset, bytes, plain, packed }: Outgoing): void {
+  private send(lead: Wire, frame: Outgoing): void {
     const ack = this.inbox.owesAck ? this.inbox.ackFrame() : undefined;
-    lead.send(ack, plain, bytes, packed);
+    lead.send(ack, frame.plain, frame.bytes, frame.packed);
     this.expectAnswer();
-    if (this.wires.size === 1 || this.outbox.unackedBytes > REPEATED_BYTES) return;
-    for (const wire of this.wires.values()) {
-      if (wire === lead || wire.socket.writableNeedDrain) continue;
-      wire.socket.cork();
-      wire.seek(offset);
-      wire.send(ack, [Buffer.concat(plain)], bytes);
-      wire.socket.uncork();
-    }
+    if (this.wires.size > 1 && this.outbox.unackedBytes <= REPEATED_BYTES) this.wires.repeat(ack, frame);
   }
 
   private finishWrite(): void {
@@ -326,9 +301,9 @@ export class ResumableStream extends Duplex {
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    const { lead } = this;
+    const { lead } = this.wires;
     this.inbox.close();
-    for (const wire of this.releaseWires()) {
+    for (const wire of this.wires.release()) {
       // On any other wire the end could overtake the last bytes.
       wire.end(wire === lead ? Buffer.concat([this.inbox.ackFrame(), encodeFrame(StreamFrame.close)]) : undefined);
     }

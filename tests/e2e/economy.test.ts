@@ -76,3 +76,19 @@ test('a changed file that was cut short goes on from both its partial file and t
     true,
   ]);
 });
+
+test('the screen shows before a long history has come, and leaves no trace in it', async () => {
+  const lab = await slowLab();
+  const lines = Array.from({ length: 9000 }, (_, index) => `#${index + 1}; ${randomBytes(24).toString('hex')}`);
+  writeFile(lab.hostPath('text'), `${lines.join('\n')}\n`);
+  await lab.laptop.must('new', '-d', 'devbox:long', '-c', 'cat text; exec cat');
+  await lab.laptop.must('wait', 'devbox:long', '--match', '#9000;');
+  lab.link.reshape({ bitsPerSecond: 1e6, roundTripMs: 40 });
+  const pane = lab.laptop.pane(['hawser', 'attach', 'devbox:long']);
+  await pane.see(lines.at(-1));
+  expect(pane.history()).not.toContain('#1;');
+  lab.link.reshape({});
+  pane.line('typed');
+  await pane.see(/typed\s+typed/);
+  expect(pane.history().match(/^#.*\S/gm)).toEqual(lines);
+});
