@@ -41,7 +41,7 @@ export async function mosh(lab, { listen = '127.0.0.1', dial = listen, relay = (
 }
 
 export const STARTERS = {
-  hawser: (lab, host) => lab.laptop.terminal(['new', host]),
+  hawser: (lab, host) => lab.laptop.terminal(['new', host, '--predict', 'never']),
   ssh: (lab, host) => inTerminal(lab, ssh(lab, '-t', host, 'bash -l')),
   'ssh+tmux': (lab, host) => inTerminal(lab, ssh(lab, '-t', host, ...tmux(lab, 'new'))),
   mosh: (lab, host) => mosh(lab, host === 'direct' ? {} : { relay: (port) => datagramRelay(lab, port) }),

@@ -8,9 +8,10 @@ import { validate } from '../../src/wire/json';
 import * as keeper from '../../src/wire/keeper';
 import { keeperSocketName, SessionName } from '../../src/wire/session';
 import * as supervisor from '../../src/wire/supervisor';
-import { decodeExit, decodeSize, PAINT_BYTES, type Size, TerminalFrame } from '../../src/wire/terminal';
+import { decodeExit, decodeSize, type Size, TerminalFrame } from '../../src/wire/terminal';
 import type { Host } from './host';
 import { enclosingSessions } from './nesting';
+import { Paintings } from './paintings';
 import type { EnterCall } from './sessions';
 
 export type FeedRequest = Omit<v.InferInput<typeof keeper.attach.request>, 'token' | 'resume'>;
@@ -104,15 +105,18 @@ export class Feed {
 
   private follow(stream: DialedStream): Promise<Ending | undefined> {
     const outcome = deferred<Ending | undefined>();
+    const paintings = new Paintings((bytes) => this.events.output(bytes));
     const onFrame = (type: number, payload: Buffer): void => {
       if (type === TerminalFrame.output) {
         if (this.offset !== undefined) this.offset += payload.length;
         this.events.output(payload);
       } else if (type === TerminalFrame.paint) {
-        const { inflateRawSync }: typeof import('node:zlib') = require('node:zlib');
         this.offset = undefined;
-        this.events.output(inflateRawSync(payload, { maxOutputLength: PAINT_BYTES, chunkSize: PAINT_BYTES }));
+        paintings.paint(payload);
+      } else if (type === TerminalFrame.preview) {
+        paintings.preview(payload, this.request().size?.rows ?? 0);
       } else if (type === TerminalFrame.offset) {
+        paintings.complete();
         this.offset = numberAt(payload, 0);
         this.events.live?.();
         // The way through the supervisor is the quicker to open, and the keeper's own socket the quicker to use.
@@ -139,6 +143,6 @@ export class Feed {
       else if (codeOf(error) !== 'expired') outcome.reject(error);
     });
     stream.on('close', () => outcome.resolve(undefined));
-    return outcome.promise;
+    return outcome.promise.finally(() => paintings.complete());
   }
 }

@@ -29,6 +29,8 @@ export const TerminalFrame = {
   checkpoint: 0x06,
   /** That number, once the program has had that input for 50 ms, and after all output until then. */
   reached: 0x98,
+  /** Deflated bytes that draw the screen's rows, to be shown while a long painting follows. */
+  preview: 0x99,
 } as const;
 
 /** The most that one paint frame inflates to. */
