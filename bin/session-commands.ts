@@ -1,6 +1,6 @@
 import type { Definition } from './define';
 import { attachOptions, jsonOption, newOptions, sshOptions } from './options';
-import { duration, several, whole } from './values';
+import { duration, several, variable, whole } from './values';
 
 export const SESSION_COMMANDS: Definition[] = [
   {
@@ -132,6 +132,19 @@ export const SESSION_COMMANDS: Definition[] = [
       'hawser wait --any --idle devbox:a devbox:b',
     ],
     run: async (c) => (await import('../local/commands/wait')).wait(c.rest(0), c.flags()),
+  },
+  {
+    usage: 'restore <TARGET...>',
+    about: 'Start lost sessions again, detached; a host means all of its own',
+    options: [
+      (command) =>
+        command
+          .option('--run', 'run the command that each was created with, instead of a shell')
+          .option('-e, --env <K=V>', 'set a variable (repeatable)', variable),
+      sshOptions,
+    ],
+    examples: ['hawser restore devbox', 'hawser restore devbox:web --run'],
+    run: async (c) => (await import('../local/commands/restore')).restore(c.rest(0), c.flags()),
   },
   {
     usage: 'rename <TARGET> <NAME>',

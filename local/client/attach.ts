@@ -1,4 +1,4 @@
-import { causeOf, ignore } from '../../src/errors';
+import { causeOf, codeOf, ignore } from '../../src/errors';
 import { say } from '../../src/text/printable';
 import { quote } from '../../src/text/quote';
 import { plural } from '../../src/text/units';

@@ -1,9 +1,10 @@
+import { codeOf } from '../../src/errors';
 import { attachTerminal } from '../client/attach';
 import { requireTerminal } from '../client/terminal';
 import type { EnterCall } from '../core/feed';
 import type { Host } from '../core/host';
 import type { Flags, Laptop } from '../core/laptop';
-import { enterByName, listSessions } from '../core/sessions';
+import { enterByName, listSessions, sessionStatus } from '../core/sessions';
 import { spell } from '../core/target';
 import { resolveTarget } from '../core/target-search';
 import { loadLaptop } from './laptop';
@@ -27,17 +28,28 @@ export async function attachByName(
       found.warnings.push(`this session gets its internet only with: hawser airgap ${spell(host.name, found.name)}`);
     return found;
   };
-  return attachTerminal(laptop, host, { enterCall, force, readOnly });
+  try {
+    return await attachTerminal(laptop, host, { enterCall, force, readOnly });
+  } catch (error) {
+    if (codeOf(error) !== 'session-lost' || readOnly) throw error;
+    const { name } = await sessionStatus(host, wanted);
+    return (await import('./open-session')).openSession(laptop, host, name, [], {}, { reuse: true });
+  }
 }
 
-/** Attaches to the host's one running session, or to the one that the user picks. With none, `otherwise` is done. */
+/**
+ * Attaches to the host's one running session, or to the one that the user picks. Lost ones count if none runs.
+ * With none, `otherwise` is done.
+ */
 export async function attachToHost(
   laptop: Laptop,
   host: Host,
   flags: AttachFlags,
   otherwise: () => Promise<number>,
 ): Promise<number> {
-  const [only, another] = (await listSessions(host)).filter(({ alive }) => alive);
+  const all = await listSessions(host);
+  const running = all.filter(({ alive }) => alive);
+  const [only, another] = running.length > 0 ? running : all.filter(({ state }) => state === 'lost');
   if (!only) return otherwise();
   if (!another) return attachByName(laptop, host, only.name, flags);
   const { Board } = await import('../board/board');

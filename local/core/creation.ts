@@ -40,6 +40,8 @@ export interface SessionOptions extends ProgramOptions {
   env?: Record<string, string>;
   /** A running session of that name is found instead of being an error. */
   reuse?: boolean;
+  /** If that finds a lost session, it is restored with its command running. */
+  rerun?: boolean;
   /** The size of the terminal that is about to attach. The program's output waits for it. */
   terminal?: Size;
   /** The caller will lend the agent to it at once. */
@@ -90,7 +92,7 @@ function sessionRequest(laptop: Laptop, host: Host, options: SessionOptions): v.
 
 /** One session that is to be started. However often it is asked for, it is made once. */
 export class Creation {
-  private readonly request: { session: v.InferInput<typeof SessionRequest>; reuse: boolean };
+  private readonly request: { session: v.InferInput<typeof SessionRequest>; reuse: boolean; rerun?: boolean };
   private readonly login: 'if-needed' | 'at-once';
 
   constructor(
@@ -100,7 +102,11 @@ export class Creation {
   ) {
     if (options.argv?.length && options.command !== undefined)
       throw new HawserError('give a command either with -c or after --, not both', 'usage');
-    this.request = { session: sessionRequest(laptop, host, options), reuse: options.reuse === true };
+    this.request = {
+      session: sessionRequest(laptop, host, options),
+      reuse: options.reuse === true,
+      rerun: options.rerun,
+    };
     this.login = options.reuse ? 'if-needed' : 'at-once';
   }
 

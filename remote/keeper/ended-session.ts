@@ -59,4 +59,6 @@ export class EndedSession implements Session {
   }
 
   async kill(): Promise<void> {}
+
+  async shutDown(): Promise<void> {}
 }

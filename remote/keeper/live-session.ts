@@ -2,6 +2,7 @@ import { EventEmitter, on, once } from 'node:events';
 import { after, now } from '../../src/clock';
 import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
 import { attempt, causeOf, HawserError, ignore } from '../../src/errors';
+import { SYSTEM } from '../../src/platform';
 import { ownBuild } from '../../src/state/build';
 import type { Log } from '../../src/state/log';
 import { isFinished, type Notice, type Report } from '../../src/wire/report';
@@ -10,18 +11,23 @@ import { cellsOnly } from '../../src/wire/terminal';
 import { birthmarkOf, directoryOf } from '../state/processes';
 import { KEPT_AFTER_END_MS, type Records, type SessionRecord } from '../state/records';
 import { Audience } from './audience';
+import { Bookmarker } from './bookmarker';
 import { Activity } from './classifiers';
 import { Hooks } from './hooks';
 import { Input } from './input';
 import { eventBetween, type News } from './news';
 import type { RunOrders } from './orders';
 import { Output } from './output';
-import { type EndReason, Program } from './program';
+import { type EndReason, Program, shortCommandLine } from './program';
 import { Recorder } from './recorder';
+import { offering, showRestoration } from './restoration';
 import { AFTERLIFE_MS, type Session, type Wanted } from './session';
 
 /** Output is classified at most this often, which keeps the classifier off the path of an echo. */
 const CLASSIFY_MS = 20;
+/** At a shutdown, the program may get its SIGHUP or SIGTERM this long before the keeper gets its own. */
+const SHUTDOWN_SPREAD_MS = 500;
+const SHUTDOWN_CODES = [129, 143];
 
 /** A running program with all that hangs on it: state, policies, hooks, and its record on disk. */
 export class LiveSession implements Session {
@@ -32,6 +38,8 @@ export class LiveSession implements Session {
   private readonly program: Program;
   private readonly record: SessionRecord;
   private readonly recorder: Recorder | undefined;
+  private readonly bookmarker: Bookmarker;
+  private shuttingDown = false;
   private classifySoon = false;
   private cancelClassify = ignore;
   private cancelLinger: (() => void) | undefined;
@@ -40,7 +48,7 @@ export class LiveSession implements Session {
   private scripted = false;
   private report: Report | null = null;
   readonly output: Output;
-  readonly input = new Input((bytes) => this.program.write(bytes));
+  readonly input: Input;
   readonly audience: Audience;
   readonly mayExit = this.afterEnd();
 
@@ -53,6 +61,9 @@ export class LiveSession implements Session {
     const { conduct, size } = orders;
     this.record = this.firstRecord();
     this.output = new Output(size, conduct.ringBytes, conduct.historyLines);
+    this.input = new Input(offering(conduct.restored?.offer, (bytes) => this.program.write(bytes)));
+    if (conduct.restored)
+      showRestoration(this.output, records.bookmarkOf(conduct.restored.id).readHistory(), conduct.restored);
     this.activity = new Activity(conduct, now());
     this.hooks = new Hooks(orders, log);
     try {
@@ -64,7 +75,13 @@ export class LiveSession implements Session {
           this.report = this.output.status.report;
           this.save();
         },
-        ended: (code, reason) => this.end(code, reason),
+        ended: (code, reason) => {
+          if (reason === 'exit' && SHUTDOWN_CODES.includes(code))
+            after(SHUTDOWN_SPREAD_MS, () => this.end(code, reason));
+          // Node hears of a signal after all else that has happened at the same time.
+          else if (reason === 'exit') setImmediate(() => this.end(code, reason));
+          else this.end(code, reason);
+        },
       });
     } catch (error) {
       records.remove(orders.id);
@@ -77,6 +94,7 @@ export class LiveSession implements Session {
         this.recorder?.resize(newSize);
       },
     });
+    this.bookmarker = new Bookmarker(orders, records.bookmarkOf(orders.id), this.output, () => this.program.pid);
     this.connectParts();
     if (orders.attaching) this.audience.awaitStarter();
     if (conduct.maxTimeMs !== undefined) after(conduct.maxTimeMs, () => this.stop('max-time'));
@@ -98,8 +116,7 @@ export class LiveSession implements Session {
       stateMs: since(stateSince),
       idleMs: since(lastOutputAt),
       ageMs: since(this.startedAt),
-      cwd: directoryOf(this.program.foregroundPid ?? this.program.pid) ?? recorded.cwd,
-      foreground: this.program.foreground,
+      ...this.whereabouts(),
       report: this.output.status.report,
       attention: this.output.alerts.any && this.audience.clients === 0,
     };
@@ -146,8 +163,28 @@ export class LiveSession implements Session {
     await this.until({}, new AbortController().signal);
   }
 
+  async shutDown(): Promise<void> {
+    if (this.record.ending) return this.program.settled();
+    this.shuttingDown = true;
+    // The power may go before the program has left.
+    this.bookmarker.shutDown();
+    await this.stop('killed');
+    this.bookmarker.shutDown();
+  }
+
   maintain(): void {
-    if (!this.record.ending && (this.unsaved || !this.records.has(this.record.id))) this.save();
+    if (this.record.ending || !(this.unsaved || !this.records.has(this.record.id))) return;
+    this.save();
+    this.bookmarker.save();
+  }
+
+  /** On macOS a look would wait for `ps`, and every echo with it, so the last one has to do. */
+  private whereabouts(): Pick<SessionStatus, 'cwd' | 'foreground'> {
+    const { program, record } = this;
+    if (SYSTEM !== 'macos')
+      return { cwd: directoryOf(program.foregroundPid ?? program.pid) ?? record.cwd, foreground: program.foreground };
+    const { cwd = record.cwd, pipeline = [] } = this.bookmarker.foreground ?? {};
+    return { cwd, foreground: shortCommandLine(pipeline.flat().join(' ')) };
   }
 
   /** Written before the program starts, so that no program ever runs without a record that leads to it. */
@@ -183,6 +220,7 @@ export class LiveSession implements Session {
     this.output.onBatch = (bytes, queries) => {
       this.audience.show(queries);
       this.recorder?.output(bytes);
+      this.bookmarker.heard(bytes.length);
       this.activity.record(now(), bytes.length);
       if (this.classifySoon) return;
       this.classifySoon = true;
@@ -271,6 +309,7 @@ export class LiveSession implements Session {
   }
 
   private end(code: number, reason: EndReason): void {
+    if (this.shuttingDown) return;
     this.output.publish();
     this.output.status.programEnded();
     this.record.ending = { at: Date.now(), code };
@@ -280,6 +319,7 @@ export class LiveSession implements Session {
     this.record.clientsAway = this.audience.hasClientsToTell;
     this.recorder?.close();
     this.save();
+    this.bookmarker.discard();
     this.audience.end(code);
     this.log.info(`${this.record.name} ended with ${code} (${reason})`);
     const { onExit } = this.orders.conduct;

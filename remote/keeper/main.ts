@@ -99,7 +99,7 @@ async function start(orders: Orders): Promise<void> {
   retirement.mustStay = () => session.holdsLastOutput;
   void keepFilesInPlace(sockets, { path: records.path(orders.id, 'json'), restore: () => session.maintain() });
   void session.mayExit.then((stayMs) => retirement.allow(stayMs));
-  process.on('SIGTERM', () => session.kill().then(() => after(100, () => process.exit(0))));
+  process.on('SIGTERM', () => session.shutDown().then(() => after(100, () => process.exit(0))));
 }
 
 void runDaemon(Orders, start);

@@ -16,6 +16,10 @@ const HEALTHY_RUN_MS = 60_000;
 const LOGIN_ARGUMENTS = /(?<=^\S+sh)( --posix)? -l( -C .*)?$/;
 const START_LINE = new RegExp(`^/bin/sh -c .*? ${START_MARK} `);
 
+export function shortCommandLine(line: string): string {
+  return line.replace(START_LINE, '').replace(LOGIN_ARGUMENTS, '').slice(0, 200);
+}
+
 export type EndReason = 'exit' | 'killed' | 'max-time' | 'linger';
 
 export interface ProgramEvents {
@@ -62,9 +66,7 @@ export class Program {
 
   get foreground(): string {
     const pid = this.foregroundPid;
-    return pid === undefined
-      ? ''
-      : commandLineOf(pid).replace(START_LINE, '').replace(LOGIN_ARGUMENTS, '').slice(0, 200);
+    return pid === undefined ? '' : shortCommandLine(commandLineOf(pid));
   }
 
   write(bytes: Buffer): number {

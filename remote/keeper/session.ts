@@ -27,6 +27,8 @@ export interface Session {
   notices(): Notice[];
   rename(name: string): void;
   kill(): Promise<void>;
+  /** The host is going down. Saves what a restore needs, and ends the program without ending the session. */
+  shutDown(): Promise<void>;
   /** Puts back files that were deleted. */
   maintain(): void;
 }

@@ -39,7 +39,7 @@ export function membersOf(
 }
 
 /** A tunnel or supervisor that was started from this session serves other sessions too. */
-function isDaemon(pid: number): boolean {
+export function isDaemon(pid: number): boolean {
   return /\/(supervisor|tunnel)\.cjs$/.test(commandLineOf(pid));
 }
 

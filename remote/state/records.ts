@@ -9,6 +9,7 @@ import { Count, parseJson } from '../../src/wire/json';
 import { Report } from '../../src/wire/report';
 import { keeperSocketName, SessionId, type SessionStatus } from '../../src/wire/session';
 import { Size } from '../../src/wire/terminal';
+import { BookmarkFiles } from './bookmarks';
 import { birthmarkOf } from './processes';
 
 export const KEPT_AFTER_END_MS = 24 * 3_600_000;
@@ -81,6 +82,10 @@ export class Records {
     return existsSync(this.path(id, 'remains'));
   }
 
+  bookmarkOf(id: string): BookmarkFiles {
+    return new BookmarkFiles(this.places, id);
+  }
+
   /** Changes a record as it is on disk now. One that is gone stays gone. */
   amend(id: string, change: Partial<SessionRecord>): void {
     const record = this.read(id);
@@ -89,6 +94,7 @@ export class Records {
 
   /** Takes an ended session off the list. */
   hide(id: string, keepRemains: boolean): void {
+    this.bookmarkOf(id).remove();
     if (!keepRemains) remove(this.path(id, 'remains'));
     try {
       this.amend(id, { hidden: true });
@@ -126,9 +132,11 @@ export class Records {
   statusOf(record: SessionRecord): SessionStatus {
     const { id, name, pid, cwd, command, restarts, version, size, ending } = record;
     const since = (time: number): number => Math.max(0, Math.round(Date.now() - time));
+    const bookmark = ending?.code === null ? this.bookmarkOf(id).read() : undefined;
     const endedMs = ending ? since(ending.at) : 0;
     return {
-      ...{ id, name, pid, cwd, command, restarts, version, ...size },
+      ...{ id, name, pid, command, restarts, version, ...size },
+      cwd: bookmark?.cwd ?? cwd,
       alive: !ending,
       state: !ending ? 'unresponsive' : ending.code === null ? 'lost' : 'dead',
       stateMs: endedMs,
@@ -136,7 +144,7 @@ export class Records {
       ageMs: since(record.createdAt),
       exitCode: ending?.code ?? null,
       socket: this.places.socket(keeperSocketName(id)),
-      foreground: '',
+      foreground: bookmark?.job?.slice(0, 200) ?? '',
       clients: 0,
       report: record.report ?? null,
       attention: false,
@@ -145,6 +153,7 @@ export class Records {
   }
 
   remove(id: string): void {
+    this.bookmarkOf(id).remove();
     remove(this.path(id, 'json'));
     remove(this.path(id, 'remains'));
   }

@@ -13,6 +13,7 @@ import { KILL_GRACE_MS } from '../keeper/termination';
 import { isExpired, keeperRuns, Records, type SessionRecord } from '../state/records';
 import { verified } from './liveness';
 import type { Nodes } from './nodes';
+import { originOf, restoration } from './restoration';
 import type { Start } from './starters';
 
 export const MAX_SESSIONS = 500;
@@ -22,6 +23,7 @@ export interface Creation {
   session: SessionRequest;
   reuse: boolean;
   spareEnded: boolean;
+  rerun: boolean;
 }
 
 /** The host's sessions. Their records and keepers are the whole truth, so a new supervisor has nothing to recover. */
@@ -80,18 +82,35 @@ export class Sessions {
       if (listed.filter(({ ending }) => !ending).length + this.starting.size >= MAX_SESSIONS) {
         throw new HawserError(`the limit of ${MAX_SESSIONS} running sessions is reached; kill some`);
       }
-      request.conduct.keepEnding = !request.attaching && (request.argv ?? request.command) !== undefined;
-      const later = start({ kind: 'session', request, name })
-        .then((warnings) => ({
-          id: request.id,
-          name,
-          warnings: [...(holder ? this.replace(holder) : []), ...warnings],
-        }))
+      const later = this.begin(creation, name, holder, start)
+        .then((warnings) => ({ id: request.id, name, warnings }))
         .finally(() => this.starting.delete(name));
       this.starting.set(name, { id: request.id, settled: later.catch(() => undefined) });
       return { later };
     });
     return 'later' in outcome ? outcome.later : outcome;
+  }
+
+  /** Starts a session in the place of the ended `holder` of its name, if there is one. Returns warnings. */
+  private async begin(
+    creation: Creation,
+    name: string,
+    holder: SessionRecord | undefined,
+    start: Start,
+  ): Promise<string[]> {
+    const { session, reuse, rerun } = creation;
+    const isPlain = (session.argv ?? session.command ?? session.worktree) === undefined;
+    const restored =
+      holder?.ending?.code === null && reuse && isPlain
+        ? restoration(session, holder, this.records.bookmarkOf(holder.id).read(), rerun)
+        : undefined;
+    const request = restored?.request ?? session;
+    request.conduct.origin ??= originOf(request);
+    request.conduct.keepEnding = !request.attaching && (request.argv ?? request.command) !== undefined;
+    const warnings = await start({ kind: 'session', request, name });
+    const ofHolder = holder ? this.replace(holder) : [];
+    // A terminal finds those of a restore in the session itself.
+    return [...(!restored ? ofHolder : request.attaching ? [] : restored.warnings), ...warnings];
   }
 
   rename(id: string, name: string): Promise<void> {
@@ -194,7 +213,8 @@ export class Sessions {
       const record = await this.resolve({ id: found.id });
       if (record.ending?.code === null) {
         throw new HawserError(
-          `session ${record.name} was lost when the host restarted or its keeper was killed; start it again with \`hawser new\``,
+          `session ${record.name} was lost when the host restarted or its keeper was killed; bring it back with hawser restore`,
+          'session-lost',
         );
       }
       if (record.ending) return launch('keeper', { orders: { kind: 'revive', dir: this.places.dir, id: record.id } });

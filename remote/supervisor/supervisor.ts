@@ -23,6 +23,7 @@ import { askAll } from '../state/peers';
 import { FileWatcher } from './file-watcher';
 import { examine } from './findings';
 import { claimBundle, clean, sweep } from './housekeeping';
+import { listenersRoute } from './listeners';
 import { HEARTBEAT_MS, Nodes, showLife } from './nodes';
 import { Notices } from './notices';
 import { missingFile } from './own-files';
@@ -97,6 +98,7 @@ export class Supervisor {
 
   private routes(nodes: Nodes): Route[] {
     return [
+      listenersRoute(this.places),
       ...this.connectionRoutes(),
       ...this.sessionRoutes(nodes),
       ...this.hostRoutes(nodes),

@@ -5,7 +5,7 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { attempt } from '../errors';
-import { SYSTEM } from '../platform';
+import { macProgram, SYSTEM } from '../platform';
 import { namesIn, privateDirectory, readJson, readText, writeWhole } from './files';
 import { shortName } from './ids';
 
@@ -37,7 +37,7 @@ export interface MachineDirectory {
 
 function output(program: string, ...args: string[]): string | undefined {
   const { execFileSync }: typeof import('node:child_process') = require('node:child_process');
-  return attempt(() => execFileSync(program, args, { encoding: 'utf8' }).trim());
+  return attempt(() => execFileSync(macProgram(program), args, { encoding: 'utf8' }).trim());
 }
 
 function ownName(): string {

@@ -17,6 +17,20 @@ export const ShownIn = v.pipe(v.array(SessionId), v.maxLength(MAX_SHOWN_IN));
 export const Text = v.pipe(v.string(), v.excludes('\0'));
 export const Environment = v.record(v.pipe(Text, v.regex(/^[^=]+$/)), Text);
 
+const Argv = v.pipe(v.array(Text), v.minLength(1));
+/** With `loopback`, the proxy also gets what is addressed to localhost. */
+const Airgap = v.object({ port: v.pipe(Count, v.maxValue(65_535)), loopback: v.optional(v.boolean()) });
+
+/** What a session was first created with, kept through every restore. Of its variables only the names are here. */
+const Origin = v.object({
+  argv: v.optional(Argv),
+  command: v.optional(Text),
+  cwd: v.optional(Text),
+  variables: v.array(Text),
+  sessionEnvVar: v.optional(Text),
+  airgap: v.optional(Airgap),
+});
+
 /** How a keeper runs its program. */
 export const KeeperSettings = v.object({
   ringBytes: v.optional(v.pipe(Count, v.minValue(RING_BYTES.min), v.maxValue(RING_BYTES.max)), 1024 * 1024),
@@ -37,6 +51,11 @@ export const KeeperSettings = v.object({
   record: v.optional(Text),
   /** A script may ask for the ending, so it stays even if a terminal saw it. */
   keepEnding: v.optional(v.boolean()),
+  /** The history is written to disk while the session runs. */
+  keepHistory: v.optional(v.boolean()),
+  origin: v.optional(Origin),
+  /** The lost session that this one follows, what to say about it, and its last command. */
+  restored: v.optional(v.object({ id: SessionId, notes: v.array(v.string()), offer: v.optional(v.string()) })),
 });
 export type KeeperSettings = v.InferOutput<typeof KeeperSettings>;
 
@@ -44,7 +63,7 @@ export type KeeperSettings = v.InferOutput<typeof KeeperSettings>;
 export const SessionRequest = v.object({
   id: SessionId,
   name: v.optional(SessionName),
-  argv: v.optional(v.pipe(v.array(Text), v.minLength(1))),
+  argv: v.optional(Argv),
   command: v.optional(Text),
   cwd: v.optional(Text),
   worktree: v.optional(Text),
@@ -59,8 +78,7 @@ export const SessionRequest = v.object({
   sessionEnvVar: v.optional(Text),
   /** The creator is about to attach, so output waits for it. */
   attaching: v.optional(v.boolean(), false),
-  /** With `loopback`, the proxy also gets what is addressed to localhost. */
-  airgap: v.optional(v.object({ port: v.pipe(Count, v.maxValue(65_535)), loopback: v.optional(v.boolean()) })),
+  airgap: v.optional(Airgap),
   conduct: v.optional(KeeperSettings, {}),
 });
 export type SessionRequest = v.InferOutput<typeof SessionRequest>;

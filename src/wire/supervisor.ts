@@ -58,7 +58,8 @@ const Entry = v.object({
 export type Entry = v.InferOutput<typeof Entry>;
 
 /**
- * With `reuse`, a living session of that name is found instead of being an error. With `spareEnded`, an ended
+ * With `reuse`, a living session of that name is found instead of being an error, and a lost one is restored
+ * unless a command is given. With `spareEnded`, an ended
  * one is found instead of being replaced, so that the client can show it first.
  */
 export const create = operation(
@@ -67,6 +68,8 @@ export const create = operation(
     session: SessionRequest,
     reuse: v.boolean(),
     spareEnded: v.optional(v.boolean(), false),
+    /** A lost session that is restored runs the command that it was created with. */
+    rerun: v.optional(v.boolean(), false),
     enter: v.optional(Entry),
     ticket: v.optional(Ticket),
   }),

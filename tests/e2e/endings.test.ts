@@ -42,6 +42,8 @@ test('an ending is forgotten after 24 hours, and a session lost to a reboot show
     JSON.stringify({ ...record, ending: { ...record.ending, at: record.ending.at - 24 * 3_600_000 } }),
   );
   lab.link.restore();
+  await terminal.see('Enter restores it');
+  terminal.type('\x04');
   expect([await terminal.exited, terminal.text.includes('running was lost')]).toEqual([1, true]);
   expect(await laptop.json('ls', 'devbox')).toMatchObject([
     { name: 'running', alive: false, state: 'lost', exitCode: null },
