@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the system programs that the tests or the benchmark need. Where it may not, it says what to install.
-# Usage: system-packages.sh test|bench
+# Usage: system-packages.sh test|arm64|bench
 set -eu
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -11,11 +11,13 @@ case $1 in
     needs="$needs vim:vim nvim:neovim less:less git:git curl:curl python3:python3 zsh:zsh fish:fish tcsh:tcsh dash:dash dropbear:dropbear-bin rsync:rsync tic:ncurses-bin"
     [ "$(uname)" != Linux ] || needs="$needs ip:iproute2 unshare:util-linux pam_oath.so:libpam-oath libnss_wrapper.so:libnss-wrapper openssl:openssl Xvfb:xvfb xclip:xclip"
     ;;
+  arm64) needs="$needs qemu-aarch64:qemu-user /usr/aarch64-linux-gnu/lib/libstdc++.so.6:libstdc++6-arm64-cross" ;;
   bench) needs="$needs mosh-server:mosh rsync:rsync python3:python3 ip:iproute2 unshare:util-linux" ;;
 esac
 
 present() {
   case $1 in
+    /*) [ -e "$1" ] ;;
     *.so) [ -n "$(find /lib/ /usr/lib/ /usr/lib64/ -maxdepth 3 -name "$1" 2>/dev/null)" ] ;;
     *) command -v "$1" >/dev/null ;;
   esac
