@@ -31,6 +31,8 @@ export function attachOptions(command: Command): Command {
     .option('--no-forward-clipboard', 'refuse it')
     .option('--forward-ports', 'let the session ask for forwards (the default)')
     .option('--no-forward-ports', 'refuse it')
+    .option('--auto-ports', 'bring the ports that the session listens on to this laptop')
+    .option('--no-auto-ports', 'do not (the default)')
     .option('--no-oauth-redirect', 'do not tunnel the port that a login redirects to')
     .option('--oauth-timeout <S>', 'how long that port waits for the browser', seconds)
     .option('--paste-files', 'offer to upload files and images that are pasted or dropped (the default)')
@@ -69,6 +71,8 @@ export function newOptions(command: Command): Command {
     .option('--on-exit <CMD>', 'run this on the host when the session ends')
     .option('--on-idle <CMD>', 'run this on the host whenever it goes idle')
     .option('--on-blocked <CMD>', 'run this on the host whenever its program says that it needs you')
+    .option('--keep-history', "keep the history on the host's disk, to outlast a power cut")
+    .option('--no-keep-history', 'keep it only in memory (the default)')
     .option('--worktree <BRANCH>', 'start in a git worktree of --cwd, made or reused')
     .option('--record <FILE>', 'record the output on the host as asciicast v2');
 }

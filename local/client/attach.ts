@@ -47,11 +47,18 @@ export async function attachTerminal(laptop: Laptop, first: Host, session: Attac
     const { host, attaching } = place;
     const client: Client = new Client(laptop, host, attaching);
     const parting = await client.run().catch((error) => {
+      if (client.found.id && codeOf(error) === 'session-lost') return { kind: 'lost' as const };
       if (!switchedFrom || client.found.id) throw error;
       return causeOf(error);
     });
     if (typeof parting === 'string') {
       if (switchedFrom) place = backTo(...switchedFrom, `could not switch: ${parting}`);
+      switchedFrom = undefined;
+      continue;
+    }
+    if (parting.kind === 'lost') {
+      const { offerRestore } = await import('./restoring');
+      place = { host, attaching: await offerRestore(laptop, host, client.found.name, attaching) };
       switchedFrom = undefined;
       continue;
     }

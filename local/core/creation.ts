@@ -77,6 +77,7 @@ function sessionRequest(laptop: Laptop, host: Host, options: SessionOptions): v.
     sessionEnvVar: settings.sessionEnvVar,
     conduct: {
       ...{ historyLines, classifier, idleThresholdMs, debounceMs, killProcessGroup },
+      keepHistory: settings.keepHistory,
       ringBytes: settings.ringBufferSize,
       lingerMs: options.linger,
       maxTimeMs: options.maxTime,

@@ -14,6 +14,7 @@ import type { Host } from '../core/host';
 import { type Laptop, standingForwards } from '../core/laptop';
 import { parseAllowance } from './addresses';
 import { agentRoute } from './agent';
+import { AutoPorts } from './auto-ports';
 import { copyToClipboard, openInBrowser } from './desktop';
 import { dialForSession } from './internet';
 import { LentAgent } from './lent-agent';
@@ -41,6 +42,7 @@ export class Services {
   private readonly forwarder: Forwarder;
   private readonly redirects: Redirects;
   private readonly agent: LentAgent;
+  private readonly autoPorts: AutoPorts;
   private stream: DialedStream | undefined;
   private stopped = false;
 
@@ -55,6 +57,7 @@ export class Services {
     this.settings = settings;
     this.agent = new LentAgent(machine, host);
     this.forwarder = new Forwarder(host);
+    this.autoPorts = new AutoPorts(host, this.forwarder, policy, settings.ignorePorts, (text) => user.notify(text));
     this.redirects = new Redirects(
       this.forwarder,
       settings.oauthTimeout * 1000,
@@ -72,6 +75,7 @@ export class Services {
 
   start(): void {
     void this.keepServing();
+    if (this.settings.autoPorts && !this.host.dialer.sharesPorts) void this.autoPorts.follow(this.session.id);
     void this.agent.announcement().then((text) => text && this.user.notify(text));
     this.host.dialer.addStandingForwards(standingForwards(this.settings)).then((problems) => {
       for (const problem of problems) this.user.notify(problem);
@@ -80,6 +84,7 @@ export class Services {
 
   async close(): Promise<void> {
     this.stopped = true;
+    this.autoPorts.close();
     this.redirects.close();
     await Promise.race([Promise.all([this.stream?.close(0), this.forwarder.close()]), sleep(300)]);
   }
@@ -131,7 +136,7 @@ export class Services {
     for (const port of this.host.dialer.sharesPorts ? [] : redirectPorts(url)) {
       try {
         await this.policy.admit({ kind: 'oauth', port });
-        await this.redirects.open(port);
+        if (!this.autoPorts.mirrors(port)) await this.redirects.open(port);
       } catch (error) {
         if (codeOf(error) === 'refused') continue;
         const cause = codeOf(error) === 'exists' ? `port ${port} is already in use on the laptop` : causeOf(error);

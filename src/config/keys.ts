@@ -53,6 +53,18 @@ const seconds: Kind<number> = {
 };
 const variableName = v.pipe(v.string(), v.regex(/^[A-Za-z_]\w*$/));
 const forwards = specs((spec) => parseForward('local', spec), '["3000", "8080:db:5432"]');
+const portRanges: Kind<[number, number][]> = {
+  schema: v.array(
+    v.pipe(
+      v.union([v.string(), v.number()]),
+      v.transform(String),
+      v.regex(/^\d+(-\d+)?$/),
+      v.transform((range): [number, number] => [Number.parseInt(range, 10), Number(range.split('-').at(-1))]),
+      v.check(([from, to]) => from <= to && to <= 65_535),
+    ),
+  ),
+  expected: 'a list like [5432, "9000-9999"]',
+};
 const ringBytes: Kind<number> = {
   schema: v.pipe(
     v.union([v.number(), v.pipe(v.string(), v.transform(parseBytes))]),
@@ -88,6 +100,8 @@ export const SESSION_KEYS = {
   forwardOpen: key(flag, true, 'Let sessions open http and https URLs in your browser.'),
   forwardClipboard: key(flag, true, 'Let sessions write to your clipboard.'),
   forwardPorts: key(flag, true, 'Let sessions ask for forwards with lf and rf.'),
+  autoPorts: key(flag, false, 'Bring the ports that a session listens on to the laptop.'),
+  ignorePorts: key(portRanges, [], 'Ports of the host that auto-ports leaves alone.'),
   oauthRedirect: key(flag, true, 'Tunnel the loopback port that a login redirects to.'),
   oauthTimeout: key(seconds, 180, 'Seconds that such a port waits for the browser.'),
   oauthTunnelIdleTimeout: key(seconds, 5, 'Seconds that it stays open after the last request.'),
@@ -119,6 +133,7 @@ export const SESSION_KEYS = {
   heartbeatTimeout: key(seconds, 15, 'Seconds of silence after which a connection is dead.'),
   ringBufferSize: key(ringBytes, 1024 * 1024, 'Bytes of output kept for clients that are away.'),
   historyLines: key(whole(0, MAX_HISTORY_LINES), 10_000, 'Lines of history that a new client gets.'),
+  keepHistory: key(flag, false, "Keep a running session's history on the host's disk, to outlast a power cut."),
   classifier: key(choice(CLASSIFIERS), 'simple', 'How the state of a session is judged: "none", "simple" or "claude".'),
   idleThresholdMs: key(whole(0, MAX_SECONDS * 1000), 3000, 'Milliseconds of silence that make a session idle.'),
   debounceMs: key(whole(0, MAX_SECONDS * 1000), 200, 'Milliseconds that any other state must last to count.'),
