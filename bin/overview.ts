@@ -5,4 +5,4 @@ hawser HOST:NAME attaches, creating the session if it is missing.
 hawser HOST attaches to its one session, offers a choice, or creates one.
 
 Escapes, after Enter: ~. detach, ~R reconnect, ~# status, ~^Z suspend,
-~s switch session, ~Y allow a request, ~? help, ~~ a tilde.`;
+~s switch session, ~v paste an image, ~Y allow a request, ~? help, ~~ a tilde.`;

@@ -1,8 +1,9 @@
 import { setFlagsFromString } from 'node:v8';
-import { deferred, now } from '../../src/clock';
+import { deferred, now, sleep } from '../../src/clock';
 import type { Settings } from '../../src/config/keys';
 import { Interrupt } from '../../src/daemon/interrupt';
 import { EAGER_TIERING } from '../../src/daemon/tiering';
+import { ignore } from '../../src/errors';
 import { presenterOf } from '../../src/host/presenter';
 import { randomId } from '../../src/state/ids';
 import { type DialedStream, GRACE_MS } from '../../src/stream/dialer';
@@ -20,10 +21,12 @@ import { Display } from './display';
 import { keysOf } from './key-meanings';
 import { ESCAPES_HELP, type Escape, escapeHints, Keyboard, type Typed } from './keyboard';
 import { Notices } from './notices';
+import { Pastes } from './pastes';
 import { Predictor } from './prediction/predictor';
 import type { Outage } from './reconnection';
 import { withSessionSize } from './reserved-row';
 import { SessionPolicy } from './session-policy';
+import { ShownReports } from './shown-reports';
 import { describeHost } from './status';
 import { Switching } from './switching';
 import { enterRawMode, leaveRawMode, put, sessionSize, terminalSize } from './terminal';
@@ -31,6 +34,8 @@ import { HeldKeys, MAX_WAITING_BYTES } from './typing';
 
 /** A terminal sends a whole sequence at once. After this long, what has come is all there is. */
 const SEQUENCE_MS = 30;
+/** The screen comes first. */
+const NOTICES_AFTER_MS = 300;
 
 export interface Attaching {
   enterCall: EnterCall;
@@ -57,6 +62,7 @@ export class Client {
   private readonly settings: Settings;
   private readonly switching: Switching;
   private readonly keyboard: Keyboard;
+  private readonly pastes: Pastes;
   private readonly notices: Notices;
   private readonly sessionPolicy: SessionPolicy;
   private readonly feed: Feed;
@@ -85,6 +91,14 @@ export class Client {
     this.keyboard = new Keyboard(!settings.noEscape, detachKeyOf(settings.detachKey), escapeKeyOf(settings.escapeKey));
     this.notices = new Notices(host.name, escapeHints(settings), () => this.outage());
     this.switching = new Switching(laptop, host, session.readOnly === true, () => this.notices.refresh());
+    this.pastes = new Pastes(
+      settings.pasteFiles && !session.readOnly,
+      (input) => this.type(input),
+      async (pasted, dialogue) => {
+        const bracketed = (): boolean => this.display?.model.modes.has('?2004') === true;
+        return (await import('./uploads')).replacePaste(host, pasted, { notices: this.notices, bracketed }, dialogue);
+      },
+    );
     this.sessionPolicy = new SessionPolicy(laptop, host.name, () => this.found.name, session.proxyAllow !== undefined);
     this.notices.onRefresh = () => this.holdOutput();
     const start = session.returning ? 'screen' : settings.noRedraw ? 'modes' : 'history';
@@ -165,7 +179,8 @@ export class Client {
     enterRawMode();
     for (const flag of EAGER_TIERING) setFlagsFromString(flag);
     const clipboard = this.sessionPolicy.clipboardRule((text) => this.notices.messages.notify(text));
-    const display = new Display(put, terminalSize(), [clipboard], this.settings);
+    const reports = new ShownReports();
+    const display = new Display(put, terminalSize(), [clipboard, reports.rule], this.settings);
     if (!this.session.readOnly) this.predictor = new Predictor(this.settings.predict, display, () => this.liveStream);
     const interrupt = new Interrupt();
     const restore = (): void => {
@@ -176,12 +191,18 @@ export class Client {
       this.predictor = undefined;
       this.display = undefined;
       display.close();
+      put(reports.clearing);
       leaveRawMode();
       process.stdin.pause();
     };
     this.display = display;
     this.notices.showOn(display);
-    this.cleanUps.push(restore, () => interrupt.dispose());
+    this.cleanUps.push(
+      restore,
+      () => interrupt.dispose(),
+      () => this.pastes.close(),
+      this.showOtherSessions(),
+    );
     if (this.settings.statusBar) this.showStatusBar(display);
     void interrupt.exitCode.then((code) => this.parting.resolve({ kind: 'signal', code }));
     this.listen(process, 'exit', restore);
@@ -197,6 +218,20 @@ export class Client {
       if (this.feed.stream?.writable) this.feed.stream.write(sizeFrame(TerminalFrame.resize, size));
       this.predictor?.doubt();
     });
+  }
+
+  /** Returns the function that stops it. Inside a session, the terminal around that one does this. */
+  private showOtherSessions(): () => void {
+    const stop = new AbortController();
+    const start = async (): Promise<void> => {
+      await sleep(NOTICES_AFTER_MS, stop.signal);
+      if (stop.signal.aborted || process.env.HAWSER_SESSION) return;
+      const notify = (text: string): void => this.notices.messages.notify(text);
+      const toTerminal = (sequence: string): void => this.display?.interject(sequence);
+      await (await import('./session-notices')).showNotices(this.laptop, { notify, toTerminal }, stop.signal);
+    };
+    start().catch(ignore);
+    return () => stop.abort();
   }
 
   private showStatusBar(display: Display): void {
@@ -255,7 +290,8 @@ export class Client {
   }
 
   private throttle(): void {
-    if (this.held.bytes + (this.feed.stream?.writableLength ?? 0) > MAX_WAITING_BYTES) process.stdin.pause();
+    if (this.held.bytes + this.pastes.heldBytes + (this.feed.stream?.writableLength ?? 0) > MAX_WAITING_BYTES)
+      process.stdin.pause();
     else if (!this.left) process.stdin.resume();
   }
 
@@ -274,8 +310,10 @@ export class Client {
 
   private take(typed: Typed[]): void {
     for (const piece of typed) {
-      if (piece.kind === 'input' && !this.switching.takes(piece)) this.type(piece);
-      else if (piece.kind === 'escape' && this.obey(piece.escape) === 'leaving') return;
+      if (piece.kind === 'escape' && this.obey(piece.escape) === 'leaving') return;
+      if (piece.kind !== 'input' || this.switching.takes(piece)) continue;
+      if (this.notices.reconnection.asking) this.type(piece);
+      else this.pastes.take(piece);
     }
   }
 
@@ -314,6 +352,7 @@ export class Client {
     }
     if (command === 'help') this.notices.messages.panel(ESCAPES_HELP);
     else if (command === 'allow') this.allow();
+    else if (command === 'image') void (this.session.readOnly || this.pastes.pasteImage());
     else if (command === 'switch') this.offerSessions().catch(this.parting.reject);
     else if (command === 'status') void this.showStatus();
     else this.host.dialer.nudge(true);

@@ -4,7 +4,7 @@ import { type Token, Tokenizer } from '../../src/screen/tokenizer';
 import { detachKeyOf, escapeKeyOf } from '../../src/text/keys';
 import { meaningOf } from './key-meanings';
 
-export type Escape = 'detach' | 'reconnect' | 'status' | 'suspend' | 'switch' | 'allow' | 'help';
+export type Escape = 'detach' | 'reconnect' | 'status' | 'suspend' | 'switch' | 'image' | 'allow' | 'help';
 
 export type Typed =
   | { kind: 'escape'; escape: Escape }
@@ -17,6 +17,7 @@ const ESCAPES: Record<string, Escape> = {
   '#': 'status',
   '\x1a': 'suspend',
   s: 'switch',
+  v: 'image',
   Y: 'allow',
   '?': 'help',
 };
@@ -27,6 +28,7 @@ export const ESCAPES_HELP = [
   '  ~#   status, round trip and forwards',
   '  ~^Z  suspend',
   '  ~s   switch to another session',
+  "  ~v   upload the clipboard's image and paste its path",
   '  ~Y   allow the pending request from the host',
   '  ~?   this help',
   '  ~~   a tilde',

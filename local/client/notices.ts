@@ -16,6 +16,7 @@ export class Notices {
   private display: Display | undefined;
   private timer: NodeJS.Timeout | undefined;
   private drawn = '';
+  private upload: string[] = [];
   readonly messages = new Messages(() => this.refresh());
   readonly approvals = new Approvals(() => this.refresh());
   readonly reconnection: Reconnection;
@@ -40,6 +41,12 @@ export class Notices {
     display.onWarning = (text) => this.messages.notify(text);
   }
 
+  /** The question or the progress of an upload. It stays until the next, or until undefined. */
+  showUpload(text: string | undefined): void {
+    this.upload = text === undefined ? [] : [`hawser: ${text}`];
+    this.refresh();
+  }
+
   refresh(): void {
     clearTimeout(this.timer);
     const { display, approvals } = this;
@@ -49,7 +56,7 @@ export class Notices {
       request === undefined
         ? []
         : [`hawser: ${this.host} asks for ${request}. ${this.keys.allow} allows it, Esc refuses.`];
-    const lines = [...this.messages.lines, ...link, ...question];
+    const lines = [...this.messages.lines, ...this.upload, ...link, ...question];
     const asking = question.length > 0;
     if (lines.length > 0) this.timer = setTimeout(() => this.refresh(), TICK_MS).unref();
     if (display && lines.join('\n') !== this.drawn) {

@@ -42,9 +42,21 @@ export async function openSession(
   checkOpening(target.name, name, argv, flags);
   const host = target.with({ firstMode: flags.wait ? 'patient' : 'now' });
   const terminal = flags.detach || readOnly ? undefined : sessionSize(laptop.settings(host.name).statusBar);
-  const creation = new Creation(laptop, host, { ...flags, name, argv, reuse, terminal, airgap });
+  const lending = flags.detach && flags.forwardAgent ? await import('../services/detached-agent') : undefined;
+  const agent = await lending?.agentToLend(laptop, host);
+  const creation = new Creation(laptop, host, {
+    ...flags,
+    awaitsAgent: agent !== undefined,
+    name,
+    argv,
+    reuse,
+    terminal,
+    airgap,
+  });
   if (flags.detach) {
-    process.stdout.write(`${host.name}:${(await creation.start()).name}\n`);
+    const started = await creation.start();
+    process.stdout.write(`${host.name}:${started.name}\n`);
+    if (agent) await lending?.lendInBackground(laptop, host, started, agent);
     return 0;
   }
   const { attachTerminal } = await import('../client/attach');

@@ -25,8 +25,15 @@ async function waitAndPrint(texts: string[], flags: WaitFlags): Promise<number> 
   const sessions = await Promise.all(
     texts.map(async (text): Promise<Awaited> => {
       const { host, name } = await resolveTarget(laptop, text);
+      const lending = flags.forwardAgent ? await import('../services/detached-agent') : undefined;
+      const agent = await lending?.agentToLend(laptop, host);
+      const find: Awaited['find'] = async (own) => {
+        const found = await findSession(own, name);
+        if (agent && !found.ended) await lending?.lendInBackground(laptop, own, found, agent);
+        return found;
+      };
       // A host that has been connected is in an outage, not a typing mistake.
-      return { host: (await host.dialer.isRunning()) ? host.underWay : host, find: (own) => findSession(own, name) };
+      return { host: (await host.dialer.isRunning()) ? host.underWay : host, find };
     }),
   );
   const outcomes = await waitFor(sessions, { ...flags, match }, flags.any);

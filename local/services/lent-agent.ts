@@ -48,7 +48,11 @@ export class LentAgent {
   constructor(
     private readonly laptop: Laptop,
     private readonly host: Host,
-  ) {}
+    /** What another process has chosen already. */
+    chosen?: Loan,
+  ) {
+    this.choice = chosen && Promise.resolve(chosen);
+  }
 
   /** ssh_config is read when this is first wanted, and not when the tunnel started, so a new "no" counts at once. */
   get loan(): Promise<Loan> {

@@ -23,6 +23,7 @@ export type Request =
   | { kind: 'agent-message'; message: Buffer }
   | { kind: 'open'; url: string }
   | { kind: 'oauth'; port: number }
+  | { kind: 'notice' }
   /** `byTerminal` is a write in the session's output, such as OSC 52. Its size is the terminal's business. */
   | { kind: 'copy'; bytes: number; byTerminal?: boolean }
   | { kind: 'forward'; forward: Forward }
@@ -43,6 +44,7 @@ export const RATES: Record<Request['kind'], [burst: number, perSecond: number]> 
   'agent-message': [1000, 200],
   open: [10, 0.2],
   oauth: [10, 0.2],
+  notice: [4, 0.5],
   copy: [30, 2],
   forward: [30, 1],
   lookup: [2000, 500],
@@ -96,6 +98,8 @@ export function judge(request: Request, rules: Permissions): Verdict {
         : { refuse: 'opening URLs is turned off' };
     case 'oauth':
       return unless(rules.forwardOpen && rules.oauthRedirect, 'tunnelling redirects is turned off');
+    case 'notice':
+      return 'allow';
     case 'copy':
       return rules.forwardClipboard
         ? unless(
@@ -129,6 +133,8 @@ function describe(request: Request): string {
       return `opening ${attempt(() => new URL(request.url).origin) ?? 'a malformed URL'}`;
     case 'oauth':
       return `a redirect to port ${request.port}`;
+    case 'notice':
+      return 'showing a notice';
     case 'copy':
       return `copying ${request.bytes} bytes${request.byTerminal ? ' through the terminal' : ''}`;
     case 'forward':
@@ -182,7 +188,7 @@ export class Policy {
   }
 
   /** Decides at once a request that nobody is asked about. Returns why it may not go ahead, if so. */
-  refusalOf(request: Request & { kind: 'copy' }): string | undefined {
+  refusalOf(request: Request & { kind: 'copy' | 'notice' }): string | undefined {
     return this.record(request, this.decide(request));
   }
 

@@ -7,7 +7,7 @@ import { parseJson } from '../wire/json';
 import { StartReport } from './orders';
 import { EAGER_TIERING } from './tiering';
 
-export type DaemonName = 'tunnel' | 'supervisor' | 'keeper' | 'courier';
+export type DaemonName = 'tunnel' | 'supervisor' | 'keeper' | 'courier' | 'background';
 
 const BULK_HEAP = ['--max-semi-space-size=4', '--initial-old-space-size=32', '--single-threaded-gc'];
 /** A keeper is idle nearly all its life and there are many, so it trades peak speed for a small heap. */
@@ -16,6 +16,7 @@ const NODE_FLAGS: Record<DaemonName, string[]> = {
   supervisor: ['--max-semi-space-size=2'],
   tunnel: [...BULK_HEAP, ...EAGER_TIERING],
   courier: BULK_HEAP,
+  background: ['--max-semi-space-size=1'],
 };
 /** How Node exits when it does not know a flag. */
 const BAD_OPTION = 9;

@@ -1,0 +1,62 @@
+import * as v from 'valibot';
+import { runDaemon } from '../../src/daemon/orders';
+import { OwnedSocket } from '../../src/daemon/owned-socket';
+import { causeOf } from '../../src/errors';
+import { route, serve } from '../../src/wire/calls';
+import { lend, watchNotices } from '../core/background';
+import { Laptop } from '../core/laptop';
+import { notifyDesktop } from './desktop-notice';
+import { lendToSession } from './detached-agent';
+import { NoticeWatcher } from './notices';
+
+/** It leaves when it has had nothing to do at two looks in a row. */
+const LOOK_MS = 10_000;
+
+const loans = new Map<string, AbortController>();
+let notices: { config: string; watcher: NoticeWatcher; stop: AbortController } | undefined;
+let idleLooks = 0;
+
+const routes = [
+  route(lend, async ({ flags, spec, id, name, socket }) => {
+    const stop = new AbortController();
+    const earlier = loans.get(id);
+    const forget = (): unknown => loans.get(id) === stop && loans.delete(id);
+    loans.set(id, stop);
+    const laptop = await Laptop.load({ ...flags, forwardAgent: true }, undefined, stop.signal);
+    await lendToSession(laptop, laptop.host(spec.name, spec), { id, name }, socket, forget)
+      .catch((error) => {
+        forget();
+        throw error;
+      })
+      .finally(() => earlier?.abort());
+    return {};
+  }),
+  route(watchNotices, async ({ flags, config }) => {
+    idleLooks = 0;
+    const laptop = notices?.config === config ? undefined : await Laptop.load(flags);
+    if (!laptop || notices?.config === config) return {};
+    const stop = new AbortController();
+    const watcher = new NoticeWatcher(
+      laptop,
+      'desktop',
+      ({ title, text, first }, host) =>
+        first && notifyDesktop(title, text).catch((error) => laptop.log(host).warn(causeOf(error))),
+      stop.signal,
+    );
+    notices?.stop.abort();
+    notices = { config, watcher, stop };
+    void watcher.run();
+    return {};
+  }),
+];
+
+void runDaemon(v.object({ path: v.string() }), async ({ path }) => {
+  const socket = await OwnedSocket.claim(path, (connection) => serve(connection, routes));
+  if (!socket) return void setImmediate(() => process.exit(0));
+  socket.onLost = () => loans.size === 0 && process.exit(0);
+  process.on('exit', () => socket.close()).on('SIGTERM', () => process.exit(0));
+  setInterval(() => {
+    idleLooks = loans.size > 0 || notices?.watcher.busy ? 0 : idleLooks + 1;
+    if (idleLooks > 1) process.exit(0);
+  }, LOOK_MS);
+});
