@@ -20,13 +20,12 @@ interface Named {
   name: string;
 }
 
-/** The socket of the agent that `-A` means. Fails if there is none, so that no job starts and then hangs for it. */
-export async function agentToLend(laptop: Laptop, host: Host): Promise<string> {
+/** The socket of the agent that `-A` means. If there is none, the user is told. */
+export async function agentToLend(laptop: Laptop, host: Host): Promise<string | undefined> {
   const loan = await new LentAgent(laptop, host).loan;
   if ('socket' in loan && (await isListening(loan.socket))) return loan.socket;
-  throw new HawserError(
-    `-A has no agent to lend: ${'refusal' in loan ? loan.refusal : `nothing listens at ${loan.socket}`}`,
-  );
+  host.notify(`-A has no agent to lend: ${'refusal' in loan ? loan.refusal : `nothing listens at ${loan.socket}`}`);
+  return undefined;
 }
 
 /** Leaves the loan with the background process. It lasts until the session ends or the host is disconnected. */
