@@ -121,6 +121,7 @@ export const SESSION_COMMANDS: Definition[] = [
           .option('--done', 'until its program says that it is done or has failed, or it ends')
           .option('--match <REGEX>', 'until its rendered text matches')
           .option('--new', 'with --match, look only at what comes from now on')
+          .option('-A, --forward-agent', 'lend your SSH agent to these sessions while no terminal is attached')
           .option('--any', 'until the first of the sessions does, and print its target')
           .option('--timeout <S>', 'give up with exit code 124', duration),
       jsonOption,

@@ -1,6 +1,10 @@
 // Notices of sessions that nobody is looking at, from every connected host.
 import { closeSync, openSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { abortable, onAbort } from '../../src/abort';
+import { SILENT } from '../../src/host/presenter';
+import { callOnce } from '../../src/wire/calls';
+import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
 import { sleep } from '../../src/clock';
 import { attempt, codeOf, ignore } from '../../src/errors';
 import { namesIn, remove } from '../../src/state/files';
@@ -30,6 +34,13 @@ export interface Shown {
 export function describeNotice(host: string, { session, event, message }: Notice): Omit<Shown, 'first'> {
   const title = `${host}:${session} ${VERBS.get(event) ?? 'says'}`;
   return { title: printable(title), text: printable(message) };
+}
+
+/** An ordinary call is repeated when it is cut off, and on `local` that would start a supervisor that was just stopped. */
+async function askOnce({ dialer }: Host, known: string[], signal: AbortSignal): Promise<{ notices: Notice[] }> {
+  const connection = await dialer.dial(SUPERVISOR_SOCKET, { mode: 'passive', presenter: SILENT, signal });
+  onAbort([signal], () => connection.destroy());
+  return callOnce(connection, awaitNotices, { known });
 }
 
 /** Gives each notice once to each of the watchers that are there when the first of them gets it, and to no later one. */
@@ -75,7 +86,7 @@ export class NoticeWatcher {
     while (await host.dialer.isRunning()) {
       const known = this.known.get(host.name) ?? [];
       try {
-        const { notices } = await host.ask(awaitNotices, { known }, { mode: 'passive', signal });
+        const { notices } = await abortable([signal], (own) => askOnce(host, known, own));
         for (const notice of notices) if (!known.includes(notice.key)) await this.deliver(host, notice);
         this.known.set(
           host.name,

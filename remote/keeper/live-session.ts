@@ -315,7 +315,10 @@ export class LiveSession implements Session {
     this.record.ending = { at: Date.now(), code };
     this.record.report = this.output.status.report;
     this.record.endedUnwatched = reason !== 'killed' && this.audience.clients === 0;
-    if (this.record.endedUnwatched) this.news.announce();
+    if (this.record.endedUnwatched) {
+      this.record.notices = this.notices();
+      this.news.announce();
+    }
     this.record.clientsAway = this.audience.hasClientsToTell;
     this.recorder?.close();
     this.save();

@@ -20,7 +20,7 @@ export function eventBetween(before: Report | null, after: Report | null): Repor
   return same ? undefined : after.state;
 }
 
-/** What happened in a session since a terminal last showed it. It is output, so it stays in memory. */
+/** What happened in a session since a terminal last showed it. It is output, so it stays in memory until the end. */
 export class News {
   private events: Omit<Notice, 'session'>[] = [];
   private timer: NodeJS.Timeout | undefined;

@@ -6,7 +6,7 @@ import { attempt } from '../../src/errors';
 import { namesIn, readJson, remove, writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import { Count, parseJson } from '../../src/wire/json';
-import { Report } from '../../src/wire/report';
+import { Notice, Report } from '../../src/wire/report';
 import { keeperSocketName, SessionId, type SessionStatus } from '../../src/wire/session';
 import { Size } from '../../src/wire/terminal';
 import { BookmarkFiles } from './bookmarks';
@@ -36,6 +36,8 @@ export const SessionRecord = v.looseObject({
   ending: v.optional(v.object({ at: v.number(), code: v.nullable(v.number()) })),
   /** What the program last reported, kept only with its ending. */
   report: v.optional(v.nullable(Report)),
+  /** Those that nobody had looked at by then. */
+  notices: v.optional(v.array(Notice)),
   /** It ended by itself while no terminal showed it, which is worth a notice. */
   endedUnwatched: v.optional(v.boolean()),
   /** A person or a script has been given the ending. */

@@ -39,13 +39,13 @@ export class Notices {
     return recent.sort((a, b) => a.at - b.at).slice(-NOTICE_LIMITS.host);
   }
 
-  private async of({ id, name, ending, hidden, seen, endedUnwatched, report }: SessionRecord): Promise<Notice[]> {
+  private async of({ id, name, ending, hidden, seen, endedUnwatched, report, notices = [] }: SessionRecord): Promise<Notice[]> {
     if (!ending) {
       const socket = this.places.socket(keeperSocketName(id));
       return (await ask(socket, sessionNotices, {}, KEEPER_MS).catch(() => undefined))?.notices ?? [];
     }
     if (!endedUnwatched || seen || hidden) return [];
     const message = `code ${ending.code}${report?.message ? `, ${report.message.slice(0, 160)}` : ''}`;
-    return [{ key: `${id}-exit`, session: name, event: 'exit', message, at: ending.at }];
+    return [...notices, { key: `${id}-exit`, session: name, event: 'exit', message, at: ending.at }];
   }
 }

@@ -52,6 +52,15 @@ test('with notify = "desktop" no terminal is needed, and the words stay words', 
   );
 });
 
+test('what a job said just before it ended is not lost with it', async () => {
+  const { laptop } = await openLab();
+  await laptop.must('new', '-d', 'local:build', '--', 'printf', '\x1b]777;notify;Build;passed\x07');
+  await until(async () => !(await laptop.json('status', 'local:build')).alive);
+  const terminal = await laptop.shell(['new', 'local:work']);
+  await until(() => raised(terminal).length === 2, () => terminal.text);
+  expect(raised(terminal)).toEqual(['local:build says: Build: passed', 'local:build has ended: code 0']);
+});
+
 test('-A lends the agent to a detached job, through a cut and until disconnect, and only -A does', async () => {
   const lab = await openLab();
   const { laptop } = lab;
