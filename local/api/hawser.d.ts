@@ -77,6 +77,7 @@ export interface SessionStatus {
   socket: string;
   version: string;
   report: Report | null;
+  reportMs?: number;
   /** It has rung or sent a notification, and no terminal has shown it since. */
   attention: boolean;
   agentLent: boolean;

@@ -62,7 +62,7 @@ export function barLayer(facts: BarFacts): Layer {
 }
 
 function stateOf(status: SessionStatus, ageMs: number): string {
-  return `${describeActivity(status)} ${formatDuration(status.stateMs + ageMs)}`;
+  return `${describeActivity(status)} ${formatDuration((status.reportMs ?? status.stateMs) + ageMs)}`;
 }
 
 export interface BarSource {

@@ -2,15 +2,15 @@
 import { closeSync, openSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { abortable, onAbort } from '../../src/abort';
-import { SILENT } from '../../src/host/presenter';
-import { callOnce } from '../../src/wire/calls';
-import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
 import { sleep } from '../../src/clock';
 import { attempt, codeOf, ignore } from '../../src/errors';
+import { SILENT } from '../../src/host/presenter';
 import { namesIn, remove } from '../../src/state/files';
 import { shortName } from '../../src/state/ids';
 import { printable } from '../../src/text/printable';
+import { callOnce } from '../../src/wire/calls';
 import { awaitNotices, NOTICE_LIMITS, type Notice } from '../../src/wire/report';
+import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
 import type { Host } from '../core/host';
 import type { Laptop } from '../core/laptop';
 import { Policy } from './policy';

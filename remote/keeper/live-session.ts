@@ -47,6 +47,7 @@ export class LiveSession implements Session {
   private saveAgain: NodeJS.Timeout | undefined;
   private scripted = false;
   private report: Report | null = null;
+  private reportSince = 0;
   readonly output: Output;
   readonly input: Input;
   readonly audience: Audience;
@@ -118,6 +119,7 @@ export class LiveSession implements Session {
       ageMs: since(this.startedAt),
       ...this.whereabouts(),
       report: this.output.status.report,
+      reportMs: this.report ? since(this.reportSince) : undefined,
       attention: this.output.alerts.any && this.audience.clients === 0,
     };
   }
@@ -240,6 +242,7 @@ export class LiveSession implements Session {
     const { report } = this.output.status;
     const event = eventBetween(this.report, report);
     const { onBlocked } = this.orders.conduct;
+    if (report?.state !== this.report?.state) this.reportSince = now();
     this.report = report;
     if (!event) return;
     this.events.emit('change', report);

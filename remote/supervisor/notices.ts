@@ -39,7 +39,16 @@ export class Notices {
     return recent.sort((a, b) => a.at - b.at).slice(-NOTICE_LIMITS.host);
   }
 
-  private async of({ id, name, ending, hidden, seen, endedUnwatched, report, notices = [] }: SessionRecord): Promise<Notice[]> {
+  private async of({
+    id,
+    name,
+    ending,
+    hidden,
+    seen,
+    endedUnwatched,
+    report,
+    notices = [],
+  }: SessionRecord): Promise<Notice[]> {
     if (!ending) {
       const socket = this.places.socket(keeperSocketName(id));
       return (await ask(socket, sessionNotices, {}, KEEPER_MS).catch(() => undefined))?.notices ?? [];

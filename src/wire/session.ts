@@ -104,6 +104,8 @@ export const SessionStatus = v.object({
   rows: Count,
   version: v.string(),
   report: v.optional(v.nullable(Report), null),
+  /** How long the reported state has lasted. */
+  reportMs: v.optional(Count),
   /** It has rung or sent a notification, and no terminal has shown it since. */
   attention: v.optional(v.boolean(), false),
   /** A laptop lends it the agent while no terminal is attached. */

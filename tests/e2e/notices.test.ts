@@ -57,7 +57,10 @@ test('what a job said just before it ended is not lost with it', async () => {
   await laptop.must('new', '-d', 'local:build', '--', 'printf', '\x1b]777;notify;Build;passed\x07');
   await until(async () => !(await laptop.json('status', 'local:build')).alive);
   const terminal = await laptop.shell(['new', 'local:work']);
-  await until(() => raised(terminal).length === 2, () => terminal.text);
+  await until(
+    () => raised(terminal).length === 2,
+    () => terminal.text,
+  );
   expect(raised(terminal)).toEqual(['local:build says: Build: passed', 'local:build has ended: code 0']);
 });
 
