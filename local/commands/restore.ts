@@ -1,5 +1,7 @@
 import { causeOf, exitCodeOf, HawserError } from '../../src/errors';
 import { say } from '../../src/text/printable';
+import { endedByShutdown } from '../../src/wire/restorable';
+import type { SessionStatus } from '../../src/wire/session';
 import { Creation } from '../core/creation';
 import type { Host } from '../core/host';
 import type { Flags } from '../core/laptop';
@@ -8,14 +10,18 @@ import { spell } from '../core/target';
 import { resolveTarget } from '../core/target-search';
 import { loadLaptop } from './laptop';
 
+function isLost({ state, version, exitCode }: SessionStatus): boolean {
+  return state === 'lost' || endedByShutdown(version, exitCode);
+}
+
 async function lostSessions(host: Host, name: string | undefined): Promise<string[]> {
   if (name === undefined) {
-    const lost = (await listSessions(host)).filter(({ state, node }) => state === 'lost' && node === undefined);
+    const lost = (await listSessions(host)).filter((session) => isLost(session) && session.node === undefined);
     if (lost.length === 0) say(`${host.name} has no lost sessions`);
     return lost.map((session) => session.name);
   }
   const status = await sessionStatus(host, name);
-  if (status.state === 'lost') return [status.name];
+  if (isLost(status)) return [status.name];
   const target = spell(host.name, status.name);
   throw new HawserError(
     status.alive
@@ -35,7 +41,7 @@ export async function restore(texts: string[], flags: Flags & { run?: boolean })
   for (const text of texts) {
     const { host, name: wanted } = await resolveTarget(laptop, text);
     for (const name of await lostSessions(host, wanted).catch(report)) {
-      await new Creation(laptop, host, { name, reuse: true, rerun: flags.run })
+      await new Creation(laptop, host, { name, reuse: true, rerun: flags.run === true })
         .start()
         .then(() => process.stdout.write(`${host.name}:${name}\n`), report);
     }

@@ -25,6 +25,13 @@ export function quoteWithout(word: string, secrets: readonly (readonly [name: st
     .join(`"$${name}"`);
 }
 
+/** History and screen as coloured text, without the modes that a new shell would not expect. */
+export function historyOf({ screen }: Output): string {
+  return captureLines(screen.emulator, true)
+    .map((line) => `${line}\r\n`)
+    .join('');
+}
+
 /** Keeps on disk where a session is, and if asked its history. Only output makes it look, so an idle session costs nothing. */
 export class Bookmarker {
   private readonly bookmark: Bookmark;
@@ -89,8 +96,7 @@ export class Bookmarker {
 
   private saveHistory(urgent: boolean): void {
     this.historyTimer = undefined;
-    const lines = captureLines(this.output.screen.emulator, true);
-    this.files.write('history', lines.map((line) => `${line}\r\n`).join(''), urgent);
+    this.files.write('history', historyOf(this.output), urgent);
   }
 
   private lookLater(round: number): void {

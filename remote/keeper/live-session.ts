@@ -6,6 +6,7 @@ import { SYSTEM } from '../../src/platform';
 import { ownBuild } from '../../src/state/build';
 import type { Log } from '../../src/state/log';
 import { isFinished, type Notice, type Report } from '../../src/wire/report';
+import { SHUTDOWN_CODES } from '../../src/wire/restorable';
 import type { SessionStatus } from '../../src/wire/session';
 import { cellsOnly } from '../../src/wire/terminal';
 import { birthmarkOf, directoryOf } from '../state/processes';
@@ -27,7 +28,6 @@ import { AFTERLIFE_MS, type Session, type Wanted } from './session';
 const CLASSIFY_MS = 20;
 /** At a shutdown, the program may get its SIGHUP or SIGTERM this long before the keeper gets its own. */
 const SHUTDOWN_SPREAD_MS = 500;
-const SHUTDOWN_CODES = [129, 143];
 
 /** A running program with all that hangs on it: state, policies, hooks, and its record on disk. */
 export class LiveSession implements Session {
@@ -63,8 +63,7 @@ export class LiveSession implements Session {
     this.record = this.firstRecord();
     this.output = new Output(size, conduct.ringBytes, conduct.historyLines);
     this.input = new Input(offering(conduct.restored?.offer, (bytes) => this.program.write(bytes)));
-    if (conduct.restored)
-      showRestoration(this.output, records.bookmarkOf(conduct.restored.id).readHistory(), conduct.restored);
+    if (conduct.restored) showRestoration(this.output, records, conduct.restored);
     this.activity = new Activity(conduct, now());
     this.hooks = new Hooks(orders, log);
     try {

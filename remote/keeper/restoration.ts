@@ -1,7 +1,10 @@
 // What a restored session begins with: the lost one's history, a note, and its last command on offer.
+import { MAX_HISTORY_LINES } from '../../src/config/limits';
 import { printable } from '../../src/text/printable';
 import type { KeeperSettings } from '../../src/wire/session';
-import type { Output } from './output';
+import type { Records } from '../state/records';
+import { historyOf } from './bookmarker';
+import { Output } from './output';
 
 type Restored = NonNullable<KeeperSettings['restored']>;
 
@@ -13,7 +16,14 @@ function isTypable(command: string | undefined): command is string {
   return command !== undefined && printable(command) === command;
 }
 
-export function showRestoration(output: Output, history: Buffer | undefined, { notes, offer }: Restored): void {
+function leftHistory(records: Records, id: string): Buffer | undefined {
+  const [size, remains] = [records.read(id)?.size, records.readRemains(id)];
+  if (!size || !remains) return records.bookmarkOf(id).readHistory();
+  return Buffer.from(historyOf(Output.from(remains, size, Math.min(MAX_HISTORY_LINES, remains.painting.length))));
+}
+
+export function showRestoration(output: Output, records: Records, { id, notes, offer }: Restored): void {
+  const history = leftHistory(records, id);
   const last = offer && `the last command${isTypable(offer) ? ', which Up brings back,' : ''} was: ${offer}`;
   const lines = [...notes, ...(last ? [last] : [])].map((note) => `[hawser: ${printable(note)}]\r\n`);
   const all = Buffer.concat([history ?? Buffer.alloc(0), Buffer.from(`\x1b[0m${lines.join('')}`)]);

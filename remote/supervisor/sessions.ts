@@ -7,6 +7,7 @@ import { attempt, codeOf, HawserError } from '../../src/errors';
 import { readText, writeWhole } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import * as keeper from '../../src/wire/keeper';
+import { endedByShutdown } from '../../src/wire/restorable';
 import { keeperSocketName, type SessionRequest, type SessionStatus } from '../../src/wire/session';
 import type { Found, Wanted } from '../../src/wire/supervisor';
 import { KILL_GRACE_MS } from '../keeper/termination';
@@ -23,7 +24,7 @@ export interface Creation {
   session: SessionRequest;
   reuse: boolean;
   spareEnded: boolean;
-  rerun: boolean;
+  rerun?: boolean;
 }
 
 /** The host's sessions. Their records and keepers are the whole truth, so a new supervisor has nothing to recover. */
@@ -78,7 +79,7 @@ export class Sessions {
         throw new HawserError(`a session named ${name} already exists`, 'name-taken');
       }
       nodes.checkFree(name, reuse);
-      if (spareEnded && holder && holder.ending?.code !== null) return this.find({ id: holder.id });
+      if (spareEnded && holder && !isRestorable(holder, creation)) return this.find({ id: holder.id });
       if (listed.filter(({ ending }) => !ending).length + this.starting.size >= MAX_SESSIONS) {
         throw new HawserError(`the limit of ${MAX_SESSIONS} running sessions is reached; kill some`);
       }
@@ -101,8 +102,8 @@ export class Sessions {
     const { session, reuse, rerun } = creation;
     const isPlain = (session.argv ?? session.command ?? session.worktree) === undefined;
     const restored =
-      holder?.ending?.code === null && reuse && isPlain
-        ? restoration(session, holder, this.records.bookmarkOf(holder.id).read(), rerun)
+      holder && isRestorable(holder, creation) && reuse && isPlain
+        ? restoration(session, holder, this.records.bookmarkOf(holder.id).read(), rerun === true)
         : undefined;
     const request = restored?.request ?? session;
     request.conduct.origin ??= originOf(request);
@@ -259,6 +260,10 @@ export class Sessions {
 function named(records: readonly SessionRecord[], wanted: string): SessionRecord | undefined {
   const all = records.filter(({ name }) => name === wanted);
   return all.findLast(({ ending }) => !ending) ?? all.at(-1);
+}
+
+function isRestorable({ ending, version }: SessionRecord, { rerun }: Creation): boolean {
+  return ending?.code === null || (rerun !== undefined && endedByShutdown(version, ending?.code));
 }
 
 function freeName(taken: readonly { name: string }[]): string {

@@ -68,8 +68,8 @@ export const create = operation(
     session: SessionRequest,
     reuse: v.boolean(),
     spareEnded: v.optional(v.boolean(), false),
-    /** A lost session that is restored runs the command that it was created with. */
-    rerun: v.optional(v.boolean(), false),
+    /** Given by `hawser restore`: whether the session runs the command that it was created with. */
+    rerun: v.optional(v.boolean()),
     enter: v.optional(Entry),
     ticket: v.optional(Ticket),
   }),

@@ -161,3 +161,17 @@ test.each([
   expect(await owner.json('ls')).toMatchObject([{ name: 'theirs', clients: 1 }]);
   expect(lab.hostProcesses('supervisor.cjs').map(({ pid }) => pid)).toEqual(supervisors);
 });
+
+test("the release's sessions are restored after a shutdown and after a power cut", async () => {
+  const lab = await openBareLab();
+  const old = Object.assign(lab.otherLaptop(), { hawserPath: RELEASE });
+  for (const [name, how] of Object.entries({ orderly: 'SIGTERM', cut: 'SIGKILL' })) {
+    await old.must('new', '-d', `devbox:${name}`, '-c', 'echo said-$((6 * 7)); sleep 999');
+    await old.must('wait', `devbox:${name}`, '--match', 'said-42');
+    signal(lab.hostProcesses('keeper.cjs')[0].pid, how);
+    await until(() => lab.hostProcesses('keeper.cjs').length === 0);
+  }
+  expect(await lab.laptop.must('restore', 'devbox')).toBe('devbox:orderly\ndevbox:cut\n');
+  expect(await lab.laptop.must('capture', 'devbox:orderly')).toMatch(/^said-42\n\[hawser: restored/);
+  expect(await lab.laptop.must('capture', 'devbox:cut')).toMatch(/^\[hawser: restored[\s\S]*was: echo said/);
+});
