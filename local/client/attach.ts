@@ -28,11 +28,12 @@ interface Place {
   attaching: Attaching;
 }
 
-/** Leads back to the session that `client` was in. `note` is shown over it. */
+/** Leads back to the session that `client` was in, through an outage if need be. `note` is shown over it. */
 function backTo({ host, attaching }: Place, { found }: Client, note?: string): Place {
   const { readOnly, proxyAllow } = attaching;
   const greeting = note === undefined ? undefined : { text: note, shown: ignore };
-  return { host, attaching: { enterCall: enterById(found.id), returning: found, readOnly, proxyAllow, greeting } };
+  const back = { enterCall: enterById(found.id), returning: found, readOnly, proxyAllow, greeting };
+  return { host: host.with({ firstMode: 'hold' }), attaching: back };
 }
 
 /** Attaches this terminal until the session ends or the user leaves. Returns the exit code. */

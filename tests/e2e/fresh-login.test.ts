@@ -106,6 +106,8 @@ rootTest("on the user's own ControlMaster, a session says which group it lacks",
   lab.configureSsh(`User pat\nControlPath ${lab.dir}/master`);
   lab.laptop.spawn(['ssh', '-F', lab.sshConfig, '-MN', 'devbox']);
   await until(() => fs.existsSync(`${lab.dir}/master`));
+  // The socket appears a moment before the server has fixed the login's groups.
+  await lab.laptop.spawn(['ssh', '-F', lab.sshConfig, 'devbox', 'true']).done;
   rewrite('group', 'root:x:0:\npat:x:4321:\ndocker:x:999:pat\n');
   expect((await lab.laptop.run('new', '-d', 'devbox:s')).stderr).toMatch(/new login .*\(docker\).*ControlMaster/);
   expect(lab.sshd.logins).toBe(1);
