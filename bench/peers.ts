@@ -25,26 +25,30 @@ async function datagramRelay(lab, serverPort) {
 }
 
 /** `relay` gives the port to dial, given the server's. */
-export async function mosh(lab, { listen = '127.0.0.1', dial = listen, relay = (port) => port } = {}) {
+export async function mosh(
+  lab,
+  { listen = '127.0.0.1', dial = listen, relay = (port) => port, predict = 'never' } = {},
+) {
   const server = lab.onHost(['env', 'LANG=C.UTF-8', 'mosh-server', 'new', '-i', listen, '--', 'bash', '-l']);
   await server.says('MOSH CONNECT');
   const [, port, key] = /MOSH CONNECT (\d+) (\S+)/.exec(server.stdout);
-  // Prediction is off, because it would time a guess and not the echo.
   return inTerminal(lab, [
     'env',
     `MOSH_KEY=${key}`,
-    'MOSH_PREDICTION_DISPLAY=never',
+    `MOSH_PREDICTION_DISPLAY=${predict}`,
     'mosh-client',
     dial,
     String(await relay(Number(port))),
   ]);
 }
 
+/** Prediction is off unless it is asked for, because it would time a guess and not the echo. */
 export const STARTERS = {
-  hawser: (lab, host) => lab.laptop.terminal(['new', host, '--predict', 'never']),
+  hawser: (lab, host, predict = 'never') => lab.laptop.terminal(['new', host, '--predict', predict]),
   ssh: (lab, host) => inTerminal(lab, ssh(lab, '-t', host, 'bash -l')),
   'ssh+tmux': (lab, host) => inTerminal(lab, ssh(lab, '-t', host, ...tmux(lab, 'new'))),
-  mosh: (lab, host) => mosh(lab, host === 'direct' ? {} : { relay: (port) => datagramRelay(lab, port) }),
+  mosh: (lab, host, predict = 'never') =>
+    mosh(lab, host === 'direct' ? { predict } : { predict, relay: (port) => datagramRelay(lab, port) }),
 };
 
 /** A shell at its prompt through each of the named tools. `direct` is loopback, and `devbox` goes over the link. */

@@ -12,6 +12,8 @@ await build({
   platform: 'node',
   format: 'esm',
   packages: 'external',
+  // The screen model loads xterm.js with require, which a module lacks.
+  banner: { js: "const require = (await import('node:module')).createRequire(import.meta.url);" },
   define: { 'import.meta.dirname': JSON.stringify(join(root, 'tests/lab')) },
 });
 await import(pathToFileURL(outfile));

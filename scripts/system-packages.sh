@@ -12,13 +12,17 @@ case $1 in
     [ "$(uname)" != Linux ] || needs="$needs ip:iproute2 unshare:util-linux pam_oath.so:libpam-oath libnss_wrapper.so:libnss-wrapper openssl:openssl Xvfb:xvfb xclip:xclip"
     ;;
   arm64) needs="$needs qemu-aarch64:qemu-user /usr/aarch64-linux-gnu/lib/libstdc++.so.6:libstdc++6-arm64-cross" ;;
-  bench) needs="$needs mosh-server:mosh rsync:rsync python3:python3 ip:iproute2 unshare:util-linux" ;;
+  bench)
+    needs="$needs vim:vim zsh:zsh fish:fish zsh-autosuggestions.zsh:zsh-autosuggestions zsh-syntax-highlighting.zsh:zsh-syntax-highlighting"
+    needs="$needs mosh-server:mosh rsync:rsync python3:python3 ip:iproute2 unshare:util-linux"
+    ;;
 esac
 
 present() {
   case $1 in
     /*) [ -e "$1" ] ;;
     *.so) [ -n "$(find /lib/ /usr/lib/ /usr/lib64/ -maxdepth 3 -name "$1" 2>/dev/null)" ] ;;
+    *.zsh) [ -f "/usr/share/${1%.zsh}/$1" ] ;;
     *) command -v "$1" >/dev/null ;;
   esac
 }

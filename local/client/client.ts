@@ -326,8 +326,9 @@ export class Client {
     if (reconnection.asking) {
       reconnection.type(Buffer.from(text, 'latin1').toString());
     } else if (stream) {
-      if (!this.session.readOnly) sendInput(stream, Buffer.from(bytes, 'latin1'));
-      if (keys > 0) this.predictor?.typed(bytes);
+      const send = (): void => sendInput(stream, Buffer.from(bytes, 'latin1'));
+      if (keys > 0 && this.predictor) this.predictor.typed(bytes, send);
+      else if (!this.session.readOnly) send();
       if (keys > 0 && !stream.connected) this.host.dialer.nudge(false);
     } else if (reconnection.refused && /[\r\n]/.test(text)) {
       this.host.dialer.nudge(true);

@@ -1,5 +1,6 @@
 import { now } from '../../../src/clock';
 import type { Settings } from '../../../src/config/keys';
+import { ignore } from '../../../src/errors';
 import type { Emulator } from '../../../src/screen/emulator';
 import type { DialedStream } from '../../../src/stream/dialer';
 import { numbersFrame } from '../../../src/wire/frames';
@@ -48,17 +49,21 @@ export class Predictor implements Layer {
     if (this.mode !== 'never') this.checkpoint();
   }
 
-  /** Takes what has just been sent to the host. */
-  typed(bytes: string): void {
+  /** Takes keys for the host. They are drawn before `send` is called, which wakes a process that may take the CPU. */
+  typed(bytes: string, send: () => void = ignore): void {
     const unseenKeys = this.typedWhileOff;
     this.typedWhileOff = !this.review();
-    if (this.typedWhileOff) return;
+    if (!this.typedWhileOff) this.predict(bytes, unseenKeys);
+    send();
+    if (!this.typedWhileOff) this.checkpoint();
+  }
+
+  private predict(bytes: string, unseenKeys: boolean): void {
     // Keys that were typed while it was off may still be on their way.
     const keys = !unseenKeys && bytes.length <= 8 * MAX_KEYS_AT_ONCE ? keysOf(bytes) : [''];
     const view = viewOf(this.display.model);
     for (const key of keys.length > MAX_KEYS_AT_ONCE ? [''] : keys) this.engine.type(key, view, now());
     this.update();
-    this.checkpoint();
   }
 
   /** The keeper has answered a checkpoint. */
