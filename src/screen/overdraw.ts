@@ -15,6 +15,14 @@ const FRAME_MODES = [25, 2026];
 const MAX_NUMBER = 9999;
 const NONE = 2 ** 31 - 1;
 
+const CELLS = new Uint8Array(0x10000);
+
+/** For a code point of three bytes. One without width may still widen the one before it. */
+function mostCells(code: number): number {
+  CELLS[code] ||= cellsOf(extendCluster(code, 0)) || 1;
+  return CELLS[code] ?? 2;
+}
+
 /** Follows output for as long as it does nothing but print within rows, erase, colour, and move without scrolling. */
 class Pass {
   /** The cursor is in this column or before it. */
@@ -81,22 +89,21 @@ class Pass {
   private text(output: Buffer, from: number): number {
     let { x } = this;
     let at = from;
-    for (let byte = output[at] ?? 0; byte >= 0x20; byte = output[at] ?? 0) {
+    for (const end = output.length; at < end; ) {
+      const byte = output[at] ?? 0;
+      if (byte < 0x20) break;
       if (byte < 0x7f) {
         x++;
         at++;
         continue;
       }
       const length = byte < 0xe0 ? 2 : byte < 0xf0 ? 3 : 4;
-      let code = byte & (0xff >> (length + 1));
-      for (let index = 1; index < length; index++) {
-        const next = output[at + index] ?? 0;
-        if ((next & 0xc0) !== 0x80) return -1;
-        code = (code << 6) | (next & 0x3f);
-      }
-      if (byte < 0xc2 || byte > 0xf4 || code < 0xa0 || code > 0x10ffff) return -1;
-      // A character without width may still widen the one before it.
-      x += length === 2 ? 1 : cellsOf(extendCluster(code, 0)) || 1;
+      if (byte < 0xc2 || byte > 0xf4 || at + length > end) return -1;
+      const second = (output[at + 1] ?? 0) ^ 0x80;
+      const third = length > 2 ? (output[at + 2] ?? 0) ^ 0x80 : 0;
+      const fourth = length > 3 ? (output[at + 3] ?? 0) ^ 0x80 : 0;
+      if ((second | third | fourth) > 0x3f || (byte === 0xc2 && second < 0x20)) return -1;
+      x += length === 3 ? mostCells(((byte & 0xf) << 12) | (second << 6) | third) : length >> 1;
       at += length;
     }
     this.x = x;
