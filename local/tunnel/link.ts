@@ -37,6 +37,9 @@ export class Link {
   private liveness: Liveness;
   private nextTick: NodeJS.Timeout | undefined;
   private bytesHeard = 0;
+  /** Something was heard or asked since the last tick. */
+  private inUse = false;
+  private addresses = localAddresses();
   /** A logged-in connection whose supervisor has gone. */
   private spare: Connection | undefined;
   private halted: 'idle' | 'login-needed' | 'refused' | undefined;
@@ -145,6 +148,7 @@ export class Link {
     if (!this.carrier) return;
     const ms = this.last?.neededPerson ? Math.max(graceMs, PERSON_GRACE_MS) : graceMs;
     this.listen();
+    this.inUse = true;
     this.liveness.probed(now(), ms);
     this.carrier.ping();
     if (ms < IDLE_TICK_MS) setTimeout(() => this.tick(), ms + 1);
@@ -165,7 +169,9 @@ export class Link {
 
   private listen(): void {
     const bytes = this.carrier?.connection.bytesHeard ?? 0;
-    if (bytes !== this.bytesHeard) this.liveness.heard(now());
+    if (bytes === this.bytesHeard) return;
+    this.liveness.heard(now());
+    this.inUse = true;
     this.bytesHeard = bytes;
   }
 
@@ -185,7 +191,10 @@ export class Link {
 
   private review(): void {
     const time = now();
-    if (this.surroundings.changed(time, Date.now(), localAddresses())) {
+    // Reading the addresses is most of an idle tunnel's work, so between heartbeats it is left out.
+    if (this.inUse || this.state !== 'connected') this.addresses = localAddresses();
+    this.inUse = false;
+    if (this.surroundings.changed(time, Date.now(), this.addresses)) {
       this.log.debug(`${this.name}: the clock or the network changed; probing`);
       this.liveness.woke(time);
       this.probe(2 * (this.carrier?.roundTripMs ?? 0) + 200);

@@ -6,6 +6,8 @@ const STEPS = [
 ] as const;
 /** A link with a shorter round trip is taken to be fast until it proves slow, and a longer one the reverse. */
 const NEAR_MS = 10;
+/** No queue on a near link explains this, so the route has changed. */
+const FAR_MS = 60;
 /** A link that has lately been this fast, if only for a moment, is not the limit. Busy processors look like one. */
 const FAST_RATE = 24_000;
 const FAST_MS = 10_000;
@@ -16,7 +18,7 @@ const REST_FACTOR = 20;
 
 export interface RoundTrips {
   roundTripMs: number | undefined;
-  baseRoundTripMs: number | undefined;
+  leastRoundTripMs: number | undefined;
 }
 
 export interface SentFrame {
@@ -79,7 +81,8 @@ export class CompressionLevel {
   }
 
   private get currentStep(): number {
-    return !this.provedSlow && (this.link.baseRoundTripMs ?? NEAR_MS) < NEAR_MS ? 0 : this.step;
+    const { leastRoundTripMs = NEAR_MS, roundTripMs = 0 } = this.link;
+    return !this.provedSlow && leastRoundTripMs < NEAR_MS && roundTripMs < FAR_MS ? 0 : this.step;
   }
 
   private judge(ms: number): void {

@@ -43,6 +43,8 @@ export class SendWindow {
   private lastRoundMinMs = UNKNOWN;
   private roundLimited = false;
   private lastRoundLimited = false;
+  /** Unlike the base, it rests on one sample and never rises. */
+  leastRoundTripMs: number | undefined;
 
   get bytes(): number {
     const { size, drain } = this;
@@ -100,6 +102,7 @@ export class SendWindow {
     this.smoothedMs = this.smoothedMs === undefined ? ms : this.smoothedMs + (ms - this.smoothedMs) / 8;
     const confirmedMs = Math.max(ms, this.lastSampleMs);
     this.lastSampleMs = ms;
+    this.leastRoundTripMs = Math.min(ms, this.leastRoundTripMs ?? ms);
     this.roundMinMs = Math.min(this.roundMinMs, confirmedMs);
     // Otherwise it takes two whole rounds, so that the luckiest moment of a jittery link does not become the measure.
     if (this.rounds === 0 || this.drain) this.lowerBase(now, confirmedMs);

@@ -149,7 +149,7 @@ test('a pipe that is not read holds its sender back, and one that breaks fails o
     'r',
     'set -o pipefail; hawser receive - | { until [ -e go ]; do sleep 0.1; done; head -c 1; }',
   );
-  const sender = lab.laptop.spawn(['bash', '-c', 'hawser send - < /dev/zero']);
+  const sender = lab.laptop.spawn(['bash', '-c', 'hawser send - < /dev/urandom']);
   await until(() => lab.link.up.bytes > 5e6);
   await pause(1500);
   expect(lab.link.up.bytes).toBeLessThan(20e6);

@@ -108,7 +108,7 @@ function usualLevel(conditionsAt) {
   const frames = { 0: 0, 1: 0, 6: 0 };
   for (let now = 0; now < 20_000; ) {
     const { rate, roundTripMs, ratio = 4, readerRate = 1000, slowness = 1, peakRate = 0 } = conditionsAt(now);
-    Object.assign(link, { roundTripMs, baseRoundTripMs: roundTripMs });
+    Object.assign(link, { roundTripMs, leastRoundTripMs: roundTripMs });
     const level = control.levelAt(now);
     const plainBytes = 32_768;
     const wireBytes = level > 0 ? plainBytes / ratio : plainBytes;
