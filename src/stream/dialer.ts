@@ -24,8 +24,6 @@ export interface WireSource {
   heartbeat?: Heartbeat;
 }
 
-export { GRACE_MS };
-
 /** How often the stream looks at the clock while an answer is owed. */
 const TICK_MS = 250;
 /** After a refusal. The tunnel has reasons that seldom change. */
