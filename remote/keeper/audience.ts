@@ -156,7 +156,8 @@ export class Audience {
     const checkpoints = new Checkpoints(this.input, (number) => {
       this.output.publish();
       if (attachment.behind) return false;
-      if (stream.writable) stream.write(numbersFrame(TerminalFrame.reached, number));
+      // A client leaves at the exit frame, and with anything unconfirmed after it would not count as having seen it.
+      if (stream.writable && !attachment.toldExit) stream.write(numbersFrame(TerminalFrame.reached, number));
       return true;
     });
     stream.once('close', () => checkpoints.close());

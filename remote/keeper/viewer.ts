@@ -12,7 +12,7 @@ const MAX_FRAME_BYTES = 128 * 1024;
 /** One client's place in the output. It is fed from the ring as fast as it has room, so it has no queue of its own. */
 export abstract class Viewer {
   private waitingSince: number | undefined;
-  protected toldExit = false;
+  toldExit = false;
   cursor = 0;
 
   constructor(
