@@ -36,8 +36,8 @@ function emptyPeriod(at: number): SentFrame & { at: number; waitMs: number } {
 export class CompressionLevel {
   private step: number = STEPS.length - 1;
   private provedSlow = false;
-  /** The rate without compression, while a period with it is on trial. */
-  private rateToBeat: number | undefined;
+  /** Turning compression on or off is undone after one period, unless that had this rate of plain bytes. */
+  private trial: { stepBefore: number; rateToBeat: number } | undefined;
   private setbacks = 0;
   private holdPeriods = 0;
   private restUntil = 0;
@@ -88,18 +88,26 @@ export class CompressionLevel {
   private judge(ms: number): void {
     const { plainBytes, wireBytes, workMs, waitMs } = this.period;
     const step = this.currentStep;
-    // A slow reader looks like a slow link, until compression brings no gain.
-    const inVain = this.rateToBeat !== undefined && plainBytes / ms < this.rateToBeat * 1.15;
-    this.rateToBeat = undefined;
-    if (step > 0 && (inVain || workMs > ms / 2 || wireBytes / ms > 1.5 * (STEPS[step]?.linkRate ?? 0))) {
-      this.step = step - 1;
+    const rate = plainBytes / ms;
+    const trial = this.trial;
+    this.trial = undefined;
+    if (trial && rate < trial.rateToBeat) {
+      this.step = trial.stepBefore;
       this.holdPeriods = Math.min(MAX_HOLD_PERIODS, 2 ** this.setbacks++);
+    } else if (step > 0 && wireBytes / ms > 1.5 * (STEPS[step]?.linkRate ?? 0)) {
+      this.step = step - 1;
     } else if (this.holdPeriods > 0) {
       this.holdPeriods--;
+    } else if (step > 0 && workMs > ms / 2) {
+      this.step = step - 1;
+      // Even a processor that is the limit may be quicker than the link alone.
+      if (step === 1) this.trial = { stepBefore: step, rateToBeat: rate * 0.85 };
+      else this.holdPeriods = Math.min(MAX_HOLD_PERIODS, 2 ** this.setbacks++);
     } else if (waitMs > ms / 2 && wireBytes / ms < (STEPS[step + 1]?.linkRate ?? 0)) {
       this.step = step + 1;
       this.provedSlow = true;
-      if (step === 0) this.rateToBeat = plainBytes / ms;
+      // A slow reader looks like a slow link, until compression brings no gain.
+      if (step === 0) this.trial = { stepBefore: step, rateToBeat: rate * 1.15 };
     }
   }
 }

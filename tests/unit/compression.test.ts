@@ -131,6 +131,8 @@ test.each([
   ['a slow link next door', 6, () => ({ rate: 1.25, roundTripMs: 1 })],
   ['100 Mbit/s', 1, () => ({ rate: 12.5, roundTripMs: 150 })],
   ['a slow link and a slow processor', 1, () => ({ ...SLOW, slowness: 10 })],
+  ['a slow link and a processor that is slower, but still gains', 1, () => ({ ...SLOW, slowness: 40 })],
+  ['a slow link and a processor that is slower than that', 0, () => ({ ...SLOW, slowness: 200 })],
   ['a fast link far away', 0, () => ({ rate: 120, roundTripMs: 40 })],
   ['loopback', 0, () => LOOPBACK],
   ['loopback and a slow terminal', 0, () => ({ ...LOOPBACK, readerRate: 3 })],
