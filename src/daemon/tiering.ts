@@ -6,3 +6,6 @@ export const EAGER_TIERING = [
   '--always-sparkplug',
   ...(process.versions.node.startsWith('20.') ? ['--interrupt-budget=2000'] : []),
 ];
+
+/** Takes the second flag back. Prediction has much more code than an echo, and optimising all of it delays keys. */
+export const USUAL_TIERING = process.versions.node.startsWith('20.') ? ['--interrupt-budget=67584'] : [];

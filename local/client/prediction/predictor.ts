@@ -1,5 +1,7 @@
+import { setFlagsFromString } from 'node:v8';
 import { now } from '../../../src/clock';
 import type { Settings } from '../../../src/config/keys';
+import { USUAL_TIERING } from '../../../src/daemon/tiering';
 import { ignore } from '../../../src/errors';
 import type { Emulator } from '../../../src/screen/emulator';
 import type { DialedStream } from '../../../src/stream/dialer';
@@ -29,6 +31,8 @@ export class Predictor implements Layer {
   private readonly engine = new Engine();
   private on = false;
   private shown = false;
+  /** The layer is being drawn for a change of its own, and not after output. */
+  private updating = false;
   private typedWhileOff = false;
   private roundTripMs = 0;
   private timer: NodeJS.Timeout | undefined;
@@ -88,7 +92,7 @@ export class Predictor implements Layer {
   }
 
   draw(model: Emulator): Drawing {
-    this.engine.observe(viewOf(model));
+    if (!this.updating) this.engine.observe(viewOf(model));
     const { prediction } = this.engine;
     if (!prediction) return NOTHING;
     const waitMs = prediction.since + WAITED_MS - now();
@@ -101,6 +105,7 @@ export class Predictor implements Layer {
     this.roundTripMs = this.stream()?.roundTripMs ?? this.roundTripMs;
     const was = this.on;
     this.on = this.supported && wantsPredictions(this.mode, this.roundTripMs, was);
+    if (this.on && !was) for (const flag of USUAL_TIERING) setFlagsFromString(flag);
     if (was && !this.on) {
       this.engine.reset();
       this.update();
@@ -114,7 +119,9 @@ export class Predictor implements Layer {
 
   private update(): void {
     const shown = this.engine.prediction !== undefined;
+    this.updating = true;
     if (shown || this.shown) this.display.setLayers({ predictions: shown ? this : undefined });
+    this.updating = false;
     this.shown = shown;
   }
 }
