@@ -10,6 +10,8 @@ import type { Host } from './host';
 
 /** A stream that lasts moves off the supervisor's connection, to the courier's own socket. */
 const MOVE_MS = 200;
+/** A move sends a round trip's data twice, and on a link this long the supervisor keeps up well enough for a while. */
+const FAR = { roundTripMs: 30, moveMs: 3000 };
 
 /** Starts a courier and opens a stream to it, in one round trip. With `login`, it is started from a fresh login. */
 export async function openCourier<Args extends Pick<Opening, 'token' | 'resume'>, Request, Result>(
@@ -30,7 +32,11 @@ export async function openCourier<Args extends Pick<Opening, 'token' | 'resume'>
     .catch((error) => {
       throw codeOf(error) === 'failed' ? new HawserError(`on ${host.name}: ${error.message}`) : error;
     });
-  const moving = setTimeout(() => opened[0].move(), MOVE_MS);
+  const move = (): void => opened[0].move();
+  let moving = setTimeout(() => {
+    if ((opened[0].roundTripMs ?? 0) < FAR.roundTripMs) move();
+    else moving = setTimeout(move, FAR.moveMs);
+  }, MOVE_MS);
   opened[0].once('close', () => clearTimeout(moving));
   return opened;
 }

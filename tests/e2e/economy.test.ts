@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { openLab, signal, until, writeFile } from '../lab';
+import { withoutStatusLines } from '../lab/programs';
 import { partialBytes } from '../lab/trees';
 
 const SLOW = { bitsPerSecond: 8e6, roundTripMs: 40 };
@@ -22,19 +23,32 @@ async function slowLab() {
   return lab;
 }
 
-test('output is compressed, through a reset, and a paste is not', async () => {
+test('output is compressed, through an outage, and a paste is not', async () => {
   const lab = await slowLab();
+  // The program goes on during the outage, and all that it prints must fit the ring.
+  lab.laptop.configure('[defaults]\nring-buffer-size = 4_000_000');
   writeFile(lab.hostPath('text'), TEXT);
-  const terminal = lab.laptop.terminal(['new', 'devbox', '-c', 'stty raw -echo; cat text; head -c 200000 > pasted']);
+  const terminal = lab.laptop.terminal([
+    'new',
+    'devbox',
+    '-c',
+    'stty -icanon -echo; cat text; head -c 200000 > pasted',
+  ]);
   const bytes = await traffic(lab, async () => {
     await terminal.see('line 9000 ');
-    lab.link.reset();
+    lab.link.refuse();
+    await terminal.see('reconnecting');
+    lab.link.restore();
     await terminal.see('line 59999 ');
   });
   expect(bytes).toBeLessThan(TEXT.length / 3);
   terminal.type('x'.repeat(200_000));
   expect(await traffic(lab, () => terminal.exited)).toBeGreaterThan(200_000);
-  expect(new Set(terminal.text.match(/line \d+ of a text that says much the same\n/g)).size).toBe(60_000);
+  const shown = withoutStatusLines(terminal.text).replaceAll('\r\n', '\n');
+  const lines = shown.slice(shown.indexOf('line 0 ')).split('\n');
+  expect(
+    lines.find((line, index) => index < 60_000 && line !== `line ${index} of a text that says much the same`),
+  ).toBeUndefined();
 });
 
 test('a copy is compressed, and a second sends the difference: up, down and between hosts', async () => {
