@@ -66,7 +66,7 @@ export async function attachTerminal(laptop: Laptop, first: Host, session: Attac
     firstId ??= client.found.id;
     const target = spell(host.name, client.found.name);
     // A short command takes the screen away before anyone could read it.
-    if (parting.kind === 'exit' && attaching.greeting?.text && !client.sawKeys) say(attaching.greeting.text);
+    if (parting.kind === 'exit' && attaching.greeting?.text && !client.keys.sawKeys) say(attaching.greeting.text);
     if (parting.kind === 'exit' && client.found.ended) say(`${target} had already ended, with code ${parting.code}`);
     if (parting.kind === 'exit' && client.found.ended && switchedFrom) {
       place = backTo(...switchedFrom, `${target} had ended with code ${parting.code}; its output is in the scrollback`);

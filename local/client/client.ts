@@ -8,33 +8,26 @@ import { presenterOf } from '../../src/host/presenter';
 import { randomId } from '../../src/state/ids';
 import type { DialedStream } from '../../src/stream/dialer';
 import { GRACE_MS } from '../../src/stream/patience';
-import { detachKeyOf, escapeKeyOf } from '../../src/text/keys';
 import { formatBytes, formatRoundTrip, plural } from '../../src/text/units';
 import type { Found } from '../../src/wire/supervisor';
 import { sizeFrame, TerminalFrame } from '../../src/wire/terminal';
 import { type Ending, type EnterCall, Feed } from '../core/feed';
 import type { Host } from '../core/host';
-import { sendInput } from '../core/input';
 import type { Laptop } from '../core/laptop';
 import type { Entry } from '../core/listing';
 import type { Services } from '../services/services';
 import { Display } from './display';
-import { keysOf } from './key-meanings';
-import { ESCAPES_HELP, type Escape, escapeHints, Keyboard, type Typed } from './keyboard';
+import { KeyRouter } from './key-router';
+import { ESCAPES_HELP, type Escape, escapeHints } from './keyboard';
 import { Notices } from './notices';
-import { Pastes } from './pastes';
 import { Predictor } from './prediction/predictor';
 import type { Outage } from './reconnection';
-import { withSessionSize } from './reserved-row';
 import { SessionPolicy } from './session-policy';
 import { ShownReports } from './shown-reports';
 import { describeHost } from './status';
 import { Switching } from './switching';
 import { enterRawMode, leaveRawMode, put, sessionSize, terminalSize } from './terminal';
-import { HeldKeys, MAX_WAITING_BYTES } from './typing';
 
-/** A terminal sends a whole sequence at once. After this long, what has come is all there is. */
-const SEQUENCE_MS = 30;
 /** The screen comes first. */
 const NOTICES_AFTER_MS = 300;
 
@@ -62,22 +55,18 @@ export class Client {
   private readonly host: Host;
   private readonly settings: Settings;
   private readonly switching: Switching;
-  private readonly keyboard: Keyboard;
-  private readonly pastes: Pastes;
   private readonly notices: Notices;
   private readonly sessionPolicy: SessionPolicy;
   private readonly feed: Feed;
-  private readonly held = new HeldKeys();
   private readonly parting = deferred<Parting>();
   private readonly cleanUps: (() => void)[] = [];
   private display: Display | undefined;
   private predictor: Predictor | undefined;
   private services: Promise<Services> | undefined;
-  private sequenceTimer: NodeJS.Timeout | undefined;
   /** Set between a stream that the keeper has forgotten and the next. */
   private streamlessSince: number | undefined;
   private left = false;
-  sawKeys = false;
+  readonly keys: KeyRouter;
 
   constructor(
     private readonly laptop: Laptop,
@@ -89,17 +78,20 @@ export class Client {
     this.host = host;
     const settings = laptop.settings(host.name);
     this.settings = settings;
-    this.keyboard = new Keyboard(!settings.noEscape, detachKeyOf(settings.detachKey), escapeKeyOf(settings.escapeKey));
     this.notices = new Notices(host.name, escapeHints(settings), () => this.outage());
     this.switching = new Switching(laptop, host, session.readOnly === true, () => this.notices.refresh());
-    this.pastes = new Pastes(
-      settings.pasteFiles && !session.readOnly,
-      (input) => this.type(input),
-      async (pasted, dialogue) => {
-        const bracketed = (): boolean => this.display?.model.modes.has('?2004') === true;
-        return (await import('./uploads')).replacePaste(host, pasted, { notices: this.notices, bracketed }, dialogue);
-      },
-    );
+    this.keys = new KeyRouter({
+      host,
+      settings,
+      readOnly: session.readOnly === true,
+      notices: this.notices,
+      switching: this.switching,
+      stream: () => this.feed.stream,
+      predictor: () => this.predictor,
+      inOutage: () => this.outage() !== undefined,
+      wantsBracketedPaste: () => this.display?.model.modes.has('?2004') === true,
+      obey: (command) => this.obey(command),
+    });
     this.sessionPolicy = new SessionPolicy(laptop, host.name, () => this.found.name, session.proxyAllow !== undefined);
     this.notices.onRefresh = () => this.holdOutput();
     const start = session.returning ? 'screen' : settings.noRedraw ? 'modes' : 'history';
@@ -164,7 +156,7 @@ export class Client {
   private loseStream(since: number): void {
     this.streamlessSince = since;
     setTimeout(() => this.review(), GRACE_MS + 1).unref();
-    this.throttle();
+    if (!this.left) this.keys.throttle();
   }
 
   private listen<Args extends unknown[]>(
@@ -182,10 +174,10 @@ export class Client {
     const clipboard = this.sessionPolicy.clipboardRule((text) => this.notices.messages.notify(text));
     const reports = new ShownReports();
     const display = new Display(put, terminalSize(), [clipboard, reports.rule], this.settings);
-    if (!this.session.readOnly) this.predictor = new Predictor(this.settings.predict, display, () => this.liveStream);
+    if (!this.session.readOnly)
+      this.predictor = new Predictor(this.settings.predict, display, () => this.keys.liveStream);
     const interrupt = new Interrupt();
     const restore = (): void => {
-      clearTimeout(this.sequenceTimer);
       this.notices.showOn(undefined);
       this.switching.close();
       this.predictor?.stop();
@@ -201,14 +193,14 @@ export class Client {
     this.cleanUps.push(
       restore,
       () => interrupt.dispose(),
-      () => this.pastes.close(),
+      () => this.keys.close(),
       this.showOtherSessions(),
     );
     if (this.settings.statusBar) this.showStatusBar(display);
     void interrupt.exitCode.then((code) => this.parting.resolve({ kind: 'signal', code }));
     this.listen(process, 'exit', restore);
     this.listen(process, 'SIGTSTP', () => this.obey('suspend'));
-    this.listen(process.stdin, 'data', (chunk: Buffer) => this.read(chunk));
+    this.listen(process.stdin, 'data', (chunk: Buffer) => this.keys.read(chunk));
     this.listen(process.stdin, 'end', () => this.parting.resolve({ kind: 'signal', code: 129 }));
     // The signal also comes when only the pixels change, as with a new font size.
     this.listen(process, 'SIGWINCH', () => {
@@ -271,29 +263,14 @@ export class Client {
   private outage(): Outage | undefined {
     const streamless = this.streamlessSince !== undefined && now() - this.streamlessSince > GRACE_MS;
     const since = streamless ? this.streamlessSince : this.feed.stream?.outageSince;
-    return since === undefined ? undefined : { since, heldKeys: this.held.keys };
-  }
-
-  /** The stream, if keys may go into it now. */
-  private get liveStream(): DialedStream | undefined {
-    const { stream } = this.feed;
-    return stream?.writable && !stream.closedByPeer && stream.outageSince === undefined ? stream : undefined;
+    return since === undefined ? undefined : { since, heldKeys: this.keys.heldKeys };
   }
 
   private review(): void {
     if (this.left) return;
-    const stream = this.liveStream;
-    const held = this.held.bytes > 0;
-    if (stream) sendInput(stream, this.held.take());
-    if (held || !stream) this.predictor?.doubt();
+    this.keys.release();
     this.notices.refresh();
-    this.throttle();
-  }
-
-  private throttle(): void {
-    if (this.held.bytes + this.pastes.heldBytes + (this.feed.stream?.writableLength ?? 0) > MAX_WAITING_BYTES)
-      process.stdin.pause();
-    else if (!this.left) process.stdin.resume();
+    this.keys.throttle();
   }
 
   private holdOutput(): void {
@@ -302,59 +279,14 @@ export class Client {
     else if (stream?.isPaused()) stream.resume();
   }
 
-  private read(chunk: Buffer): void {
-    clearTimeout(this.sequenceTimer);
-    this.take(this.keyboard.read(chunk));
-    if (this.keyboard.holding) this.sequenceTimer = setTimeout(() => this.take(this.keyboard.flush()), SEQUENCE_MS);
-    this.throttle();
-  }
-
-  private take(typed: Typed[]): void {
-    for (const piece of typed) {
-      if (piece.kind === 'escape' && this.obey(piece.escape) === 'leaving') return;
-      if (piece.kind !== 'input' || this.switching.takes(piece)) continue;
-      if (this.notices.reconnection.asking) this.type(piece);
-      else this.pastes.take(piece);
-    }
-  }
-
-  private type(typed: Extract<Typed, { kind: 'input' }>): void {
-    const { text, keys } = typed;
-    const bytes = keys === 0 && this.settings.statusBar ? withSessionSize(typed.bytes, terminalSize()) : typed.bytes;
-    const stream = this.liveStream;
-    const { reconnection, approvals, messages } = this.notices;
-    if (keys > 0) approvals.typed(text, keys === 1 && bytes[0] === '\x1b' && keysOf(bytes)[0] === '\x1b');
-    if (reconnection.asking) {
-      reconnection.type(Buffer.from(text, 'latin1').toString());
-    } else if (stream) {
-      const send = (): void => sendInput(stream, Buffer.from(bytes, 'latin1'));
-      if (keys > 0 && this.predictor) this.predictor.typed(bytes, send);
-      else if (!this.session.readOnly) send();
-      if (keys > 0 && !stream.connected) this.host.dialer.nudge(false);
-    } else if (reconnection.refused && /[\r\n]/.test(text)) {
-      this.host.dialer.nudge(true);
-    } else {
-      if (text === '\x03' && this.outage()) {
-        this.held.take();
-        this.keyboard.atLineStart = true;
-      } else if (!this.session.readOnly) {
-        this.held.hold(bytes, keys);
-      }
-      if (keys > 0) this.host.dialer.nudge(false);
-      this.notices.refresh();
-    }
-    if (keys > 0) messages.dismissPanel();
-    this.sawKeys ||= keys > 0;
-  }
-
   private obey(command: Escape): 'leaving' | undefined {
     if (command === 'detach' || command === 'suspend') {
-      this.parting.resolve({ kind: command === 'detach' ? 'detached' : 'suspended', unsentKeys: this.held.keys });
+      this.parting.resolve({ kind: command === 'detach' ? 'detached' : 'suspended', unsentKeys: this.keys.heldKeys });
       return 'leaving';
     }
     if (command === 'help') this.notices.messages.panel(ESCAPES_HELP);
     else if (command === 'allow') this.allow();
-    else if (command === 'image') void (this.session.readOnly || this.pastes.pasteImage());
+    else if (command === 'image') this.keys.pasteImage();
     else if (command === 'switch') this.offerSessions().catch(this.parting.reject);
     else if (command === 'status') void this.showStatus();
     else this.host.dialer.nudge(true);
@@ -363,10 +295,9 @@ export class Client {
 
   private async offerSessions(): Promise<void> {
     const to = this.display && (await this.switching.choose(this.display, this.found.id));
-    // The keys that the board took never reached the line.
-    this.keyboard.atLineStart = true;
+    this.keys.startLine();
     if (to && to.session.id !== this.found.id)
-      this.parting.resolve({ kind: 'switched', to, unsentKeys: this.held.keys });
+      this.parting.resolve({ kind: 'switched', to, unsentKeys: this.keys.heldKeys });
   }
 
   private allow(): void {

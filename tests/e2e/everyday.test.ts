@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CONNECT_KEYS, SESSION_KEYS, spelling } from '../../src/config/keys';
-import { openLab, ROOT, writeFile } from '../lab';
+import { openLab, ROOT, until, writeFile } from '../lab';
 
 test('info and protocol-version say what is installed and where things are', async () => {
   const { laptop } = await openLab();
@@ -87,8 +87,11 @@ test.each([
     ['send repo', 'report.txt'],
   ]) {
     pane.type(`hawser ${typed}`);
-    pane.keys('Tab');
-    await pane.see(completed);
+    // A Tab gives a host little time to answer, so on a busy machine it may take another.
+    await until(() => {
+      pane.keys('Tab');
+      return pane.see(completed, 3000).catch(() => false);
+    }, pane.screen.bind(pane));
     pane.keys('C-u');
   }
 });
