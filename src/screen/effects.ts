@@ -36,8 +36,10 @@ export function clipboardUse(sequence: Sequence): ClipboardUse | undefined {
   const { bytes, body, ending } = sequence;
   // tmux needs no semicolon after the number, but then it does need one before well-formed data.
   const hasData = /^[^A-Za-z]*;/.test(body) || /;(?:\?|[\w+/= ]*$)/.test(body);
+  // xterm.js takes the number alone for a sequence with empty data.
+  const bare = /^[\d\x7f-\xff]*$/.test(body);
   const touches =
-    (hasData && mayBeNumbered(sequence, CLIPBOARD_NUMBERS)) ||
+    ((hasData || bare) && mayBeNumbered(sequence, CLIPBOARD_NUMBERS)) ||
     (mayBeNumbered(sequence, ITERM_NUMBERS) && /^[^A-Za-z]*copy/i.test(body.replace(/[\x80-\xff]/g, '')));
   if (!touches) return undefined;
   const regular = ending === 'complete' && /^\x1b\]\d+;/.test(bytes) && !bytes.endsWith('\x9c');

@@ -16,7 +16,8 @@ test('a host runs 500 sessions and no more', async () => {
   const { laptop } = await openLab();
   await laptop.must('new', '-d', 'local:real');
   const directory = join((await laptop.json('info')).stateDir, 'sessions');
-  const record = JSON.parse(fs.readFileSync(join(directory, fs.readdirSync(directory)[0])));
+  const file = fs.readdirSync(directory).find((name) => name.endsWith('.json'));
+  const record = JSON.parse(fs.readFileSync(join(directory, file)));
   const running = { pid: process.pid, birthmark: birthmarkOf(process.pid) };
   for (let index = 0; index < 498; index++) {
     const id = String(index).padStart(12, '0');
