@@ -38,8 +38,10 @@ export function clipboardUse(sequence: Sequence): ClipboardUse | undefined {
   const hasData = /^[^A-Za-z]*;/.test(body) || /;(?:\?|[\w+/= ]*$)/.test(body);
   // xterm.js takes the number alone for a sequence with empty data.
   const bare = /^[\d\x7f-\xff]*$/.test(body);
+  // tmux reads on past a C1 control, so the data may be yet to come.
+  const unfinished = ending === 'interrupted' && /^\d\d/.test(body);
   const touches =
-    ((hasData || bare) && mayBeNumbered(sequence, CLIPBOARD_NUMBERS)) ||
+    ((hasData || bare || unfinished) && mayBeNumbered(sequence, CLIPBOARD_NUMBERS)) ||
     (mayBeNumbered(sequence, ITERM_NUMBERS) && /^[^A-Za-z]*copy/i.test(body.replace(/[\x80-\xff]/g, '')));
   if (!touches) return undefined;
   const regular = ending === 'complete' && /^\x1b\]\d+;/.test(bytes) && !bytes.endsWith('\x9c');
