@@ -1,12 +1,20 @@
 import { defineConfig } from 'vitest/config';
 
+/** The end-to-end tests that every change runs: sessions, outages, files, commands, and the last release. */
+const CORE = ['sessions', 'resume', 'transfer-integrity', 'run', 'release'].map((name) => `tests/e2e/${name}.test.ts`);
+
 export default defineConfig({
   test: {
-    include: ['tests/**/*.test.ts'],
     setupFiles: ['tests/lab/seed.ts'],
     testTimeout: 90_000,
     hookTimeout: 60_000,
     // End-to-end tests mostly wait, but each runs several processes.
-    maxWorkers: 2,
+    maxWorkers: 3,
+    projects: [
+      { name: 'quick', include: ['tests/unit/*.test.ts', ...CORE] },
+      { name: 'long', include: ['tests/e2e/*.test.ts'], exclude: CORE },
+      { name: 'install', include: ['tests/install/*.test.ts'] },
+      { name: 'arm64', include: ['tests/arm64/*.test.ts'] },
+    ].map((test) => ({ extends: true, test })),
   },
 });
