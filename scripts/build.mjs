@@ -16,7 +16,7 @@ const draft = `${resolve(target)}.${process.pid}`;
 const PROCESSES = {
   hawser: 'bin/hawser.ts',
   tunnel: 'local/tunnel/main.ts',
-  background: 'local/services/background-main.ts',
+  background: 'local/background/main.ts',
   supervisor: 'remote/supervisor/main.ts',
   keeper: 'remote/keeper/main.ts',
   courier: 'remote/courier/main.ts',

@@ -5,9 +5,9 @@ import { causeOf } from '../../src/errors';
 import { route, serve } from '../../src/wire/calls';
 import { lend, watchNotices } from '../core/background';
 import { Laptop } from '../core/laptop';
-import { notifyDesktop } from './desktop-notice';
-import { lendToSession } from './detached-agent';
-import { NoticeWatcher } from './notices';
+import { notifyDesktop } from '../services/desktop-notice';
+import { lendToSession } from '../services/detached-agent';
+import { NoticeWatcher } from '../services/notices';
 
 /** It leaves when it has had nothing to do at two looks in a row. */
 const LOOK_MS = 10_000;
