@@ -199,9 +199,11 @@ test('a command that ends during an outage still delivers its last bytes and its
   lab.link.refuse();
   writeFile(lab.hostPath('go'), '');
   await until(() => lab.hostProcesses('keeper.cjs').length === 0);
+  await terminal.see('reconnecting');
   lab.link.restore();
   expect(await terminal.exited).toBe(9);
-  expect([numbersIn(terminal.text).length, firstBreak(numbersIn(terminal.text))]).toEqual([3000, undefined]);
+  const numbers = numbersIn(withoutStatusLines(terminal.text));
+  expect([numbers.length, firstBreak(numbers)]).toEqual([3000, undefined]);
 });
 
 test('a gap longer than the ring is marked, then repainted', async () => {
