@@ -9,7 +9,7 @@ test('ls fits the terminal, keeps text as text, and is not held up by an unreach
   lab.link.silence();
   const terminal = laptop.terminal(['ls'], { cols: 72, env: { NO_COLOR: '1' } });
   expect(await terminal.exited).toBe(1);
-  const [problem, header, row] = terminal.text.split('\r\n');
+  const [header, row, problem] = terminal.text.split('\r\n');
   expect(problem).toContain('devbox is unreachable');
   expect(header.split(/ +/)).toEqual(['NAME', 'STATE', 'COMMAND', 'DIRECTORY', 'CLIENTS', 'IDLE', 'AGE']);
   expect([
