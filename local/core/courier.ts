@@ -23,7 +23,7 @@ export async function openCourier<Args extends Pick<Opening, 'token' | 'resume'>
   const socket = `courier-${randomId(6)}.sock`;
   const enterCall = async (wire: Duplex): Promise<void> => {
     const { warnings } = await (login
-      ? callInLogin(host, 'at-once', wire, supervisor.enterCourier, { socket })
+      ? callInLogin(host, 'for-courier', wire, supervisor.enterCourier, { socket })
       : call(wire, supervisor.enterCourier, { socket }));
     for (const warning of warnings) host.notify(`${host.name}: ${warning}`);
   };

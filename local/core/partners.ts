@@ -32,7 +32,7 @@ function openTransfer(host: Host, socket: string, job: courier.Job, totals: bool
 }
 
 export async function viaCourier(host: Host, job: courier.Job, totals: boolean): Promise<Opened> {
-  const { socket } = await host.ask(supervisor.courier, {}, { login: 'at-once' });
+  const { socket } = await host.ask(supervisor.courier, {}, { login: 'for-courier' });
   return openTransfer(host, socket, job, totals).catch((error) => {
     throw codeOf(error) === 'failed' ? new HawserError(`on ${host.name}: ${error.message}`) : error;
   });

@@ -89,8 +89,8 @@ export class TunnelDialer implements HostDialer {
     this.ask(protocol.nudge, { reconnect }).catch(ignore);
   }
 
-  async runStarter(ticket: string): Promise<string | undefined> {
-    return (await this.ask(lendLogin, { ticket, env: ownVariables() })).warning;
+  async runStarter(ticket: string, forCourier: boolean): Promise<string | undefined> {
+    return (await this.ask(lendLogin, { ticket, env: ownVariables(), forCourier })).warning;
   }
 
   isRunning(): Promise<boolean> {

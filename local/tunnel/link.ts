@@ -1,6 +1,7 @@
 import { networkInterfaces } from 'node:os';
 import { now, sleep } from '../../src/clock';
 import { causeOf, codeOf, HawserError, ignore, attempt as tryTo } from '../../src/errors';
+import type { DialMode } from '../../src/host/dial-mode';
 import type { Log } from '../../src/state/log';
 import type { Heartbeat } from '../../src/stream/dialer';
 import { patienceMs } from '../../src/stream/patience';
@@ -246,12 +247,13 @@ export class Link {
     this.carrier?.evictClients();
   }
 
-  private overdue(attempt: RunningAttempt, error: HawserError): void {
+  /** A `hurried` attempt had the short time of a reconnect, which is no reason for a command to give up. */
+  private overdue(attempt: RunningAttempt, error: HawserError, hurried: boolean): void {
     if (attempt !== this.attempts.current) return;
     const silent = attempt.waitsOn === 'network' || attempt.waitsOn === 'greeting';
     this.attempts.setAside(attempt);
     if (!silent) this.stalls++;
-    if (silent || attempt.exclusive) this.fail(error, attempt);
+    if (silent || attempt.exclusive) this.fail(error, attempt, silent && hurried ? [] : undefined);
     else this.log.info(`${this.name}: ${error.message.split('; ')[0]}; trying another connection beside it`);
     this.tick();
   }
@@ -259,9 +261,10 @@ export class Link {
   private async dial(): Promise<void> {
     const { spare, last, failures, stalls, attempts } = this;
     this.spare = undefined;
+    const commandWaits = this.waiters.anyImpatient;
     const attempt: RunningAttempt = new RunningAttempt({
       agent: this.agent,
-      history: { last, failures, stalls, onlyChance: !last && this.waiters.impatient },
+      history: { last, failures, stalls, onlyChance: !last && this.waiters.impatient, commandWaits },
       secrets: this.secrets,
       quiet: this.dialled,
       ask: (question, signal) =>
@@ -269,7 +272,7 @@ export class Link {
       tell: (event) => this.tell(event),
       onProgress: () => attempts.heard(attempt),
       onPerson: () => this.turnToPerson(attempt.signal).catch(ignore),
-      onOverdue: (error) => this.overdue(attempt, error),
+      onOverdue: (error) => this.overdue(attempt, error, last !== undefined && !commandWaits),
     });
     this.dialled = true;
     attempts.current = attempt;
@@ -306,7 +309,7 @@ export class Link {
     this.recover(carrier);
   }
 
-  private fail(cause: unknown, attempt: RunningAttempt): void {
+  private fail(cause: unknown, attempt: RunningAttempt, ended?: DialMode[]): void {
     const final = isFinal(codeOf(cause));
     const error =
       final || codeOf(cause) === 'unreachable'
@@ -320,7 +323,7 @@ export class Link {
     if (final) this.attempts.endAll('the login was refused');
     if (final) this.halted = error instanceof NobodyToAsk ? 'login-needed' : 'refused';
     if (codeOf(error) === 'host-key') this.drop('the host key is not trusted');
-    this.waiters.fail(error, modesEndedBy(codeOf(error)));
+    this.waiters.fail(error, ended ?? modesEndedBy(codeOf(error)));
     this.waiters.tell(this.trouble());
     if (!this.last && !this.waiters.any) this.onPointless();
   }

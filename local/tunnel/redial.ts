@@ -52,16 +52,19 @@ export interface History {
   stalls: number;
   /** It is the first login, for a command that ends at the first failure. */
   onlyChance: boolean;
+  /** Such a command waits for this reconnect. */
+  commandWaits?: boolean;
 }
 
 /** How long a wait may last before a fresh attempt is the better bet. */
 export function allowanceMs(
   { on, usualMs = ANSWER_MS, spentMs = 0 }: Wait,
   { exclusive, neededPerson }: { exclusive: boolean; neededPerson: boolean },
-  { last, failures, stalls, onlyChance }: History,
+  { last, failures, stalls, onlyChance, commandWaits }: History,
 ): number {
   if (on === 'greeting' && onlyChance) return SLOW_MS;
-  if (on === 'network' || on === 'greeting') return reachMs(last?.reachedAfterMs, failures) + spentMs;
+  if (on === 'network' || on === 'greeting')
+    return (commandWaits ? PATIENT_REACH_MS : reachMs(last?.reachedAfterMs, failures)) + spentMs;
   // A fresh attempt would end this one, or cost someone a second code.
   const costly = exclusive || neededPerson;
   if (costly && onlyChance) return Number.POSITIVE_INFINITY;

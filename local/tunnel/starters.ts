@@ -2,15 +2,24 @@
 import type { Duplex } from 'node:stream';
 import { backoffMs, deferred, now, sleep } from '../../src/clock';
 import { codeOf, HawserError } from '../../src/errors';
+import { randomId, shortName } from '../../src/state/ids';
 import { isTerminalName } from '../../src/state/terminfo';
 import { closed } from '../../src/stream/splice';
 import { quoteForAnyShell } from '../../src/text/quote';
-import { call, type Route, route } from '../../src/wire/calls';
-import { runStarter, STARTER_SAYS, type StarterOrders, starterWords } from '../../src/wire/login';
+import { call, callOnce, type Route, route } from '../../src/wire/calls';
+import {
+  MAX_STANDBYS,
+  runStarter,
+  STARTER_SAYS,
+  type StarterOrders,
+  starterWords,
+  takeStandby,
+} from '../../src/wire/login';
+import { SUPERVISOR_SOCKET } from '../../src/wire/supervisor';
 import type { SshConfig } from '../ssh/config';
 import { hasControlMaster } from '../ssh/needs';
 import { resolveRoute } from '../ssh/route';
-import { setVariables, type Variables } from '../ssh/sent-variables';
+import { sentVariables, setVariables, type Variables } from '../ssh/sent-variables';
 import type { Carrier } from './carrier';
 import type { Link } from './link';
 import type { TunnelSpec } from './protocol';
@@ -42,6 +51,9 @@ function lineFrom(stream: Duplex, ticket: string): Promise<string[] | undefined>
 }
 
 export class Starters {
+  private readonly id = randomId(8);
+  /** The latest that couriers were started under. */
+  private loginKeys: string[] = [];
   /** Channels on which a starter is at work. */
   private busy = 0;
   private renewal: Promise<boolean> | undefined;
@@ -57,14 +69,16 @@ export class Starters {
   ) {}
 
   route(): Route {
-    return route(lendLogin, ({ ticket, env }) => this.run(ticket, env).then((warning) => ({ warning })));
+    return route(lendLogin, ({ ticket, env, forCourier }) =>
+      this.run(ticket, env, forCourier).then((warning) => ({ warning })),
+    );
   }
 
   /**
    * Resolves when the supervisor has the starter, perhaps with a warning, or when the caller's connection has gone
    * and it will call again.
    */
-  async run(ticket: string, callerEnv: Variables): Promise<string | undefined> {
+  async run(ticket: string, callerEnv: Variables, forCourier = false): Promise<string | undefined> {
     const { carrier } = this.link;
     const script = carrier?.identity.starter;
     // An older supervisor starts everything itself.
@@ -75,6 +89,9 @@ export class Starters {
     // A ControlMaster sends what its own config said.
     const outdated = carrier.connection.transport === 'openssh' && sendings(config) !== sendings(this.configAtLogin());
     const warning = outdated && !(await this.renew(undefined)) ? OUTDATED : undefined;
+    const sent = forCourier && config ? sentVariables(config, callerEnv) : undefined;
+    const loginKey = sent && shortName(JSON.stringify([this.id, carrier.loggedInAt, sent]));
+    if (loginKey && (await this.tookStandby(carrier, ticket, loginKey))) return warning;
     while (config && this.link.carrier === carrier) {
       const orders: StarterOrders = {
         ticket,
@@ -82,6 +99,7 @@ export class Starters {
         warnOf: this.stuck?.carrier === carrier ? this.stuck.key : undefined,
         overlook: this.renewedFor,
         term: term && isTerminalName(term) ? term : undefined,
+        loginKey,
       };
       const [outcome, key = ''] = await this.start(carrier, [script, ...starterWords(orders)], config, callerEnv);
       if (this.link.carrier !== carrier) break;
@@ -91,6 +109,21 @@ export class Starters {
       if ((await hasControlMaster(config)) || !(await this.renew(key))) this.stuck = { carrier, key };
     }
     return warning;
+  }
+
+  private async tookStandby(carrier: Carrier, ticket: string, loginKey: string): Promise<boolean> {
+    const request = { ticket, loginKey, ageMs: Date.now() - carrier.loggedInAt };
+    const taken = carrier
+      .open(SUPERVISOR_SOCKET)
+      .then((channel) => callOnce(channel, takeStandby, request))
+      .then(
+        (reply) => reply.taken,
+        () => false,
+      );
+    // Under a new key there can be none yet, and the call only has the supervisor keep the next.
+    if (this.loginKeys.includes(loginKey)) return taken;
+    this.loginKeys = [...this.loginKeys.slice(1 - MAX_STANDBYS), loginKey];
+    return false;
   }
 
   private renew(key: string | undefined): Promise<boolean> {

@@ -42,6 +42,11 @@ export class Waiters {
     return [...this.waiting.keys()].every(({ mode }) => mode === 'now');
   }
 
+  /** Someone who waits gives up at the first failure. */
+  get anyImpatient(): boolean {
+    return [...this.waiting.keys()].some(({ mode }) => mode === 'now');
+  }
+
   add(caller: Caller): Promise<Carrier> {
     const outcome = deferred<Carrier>();
     this.waiting.set(caller, outcome);

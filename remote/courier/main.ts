@@ -1,107 +1,27 @@
-// A courier is the host's end of one transfer, one command or one set of forwards. It is a process of its own so that
-// the supervisor can die or be upgraded without breaking them.
+// A courier is the host's end of one transfer, one command or one set of forwards at a time. It is a process of its
+// own so that the supervisor can die or be upgraded without breaking them.
 import * as v from 'valibot';
-import { now, sleep, within } from '../../src/clock';
 import { runDaemon } from '../../src/daemon/orders';
-import { OwnedSocket } from '../../src/daemon/owned-socket';
-import { ignore } from '../../src/errors';
 import { Places } from '../../src/state/paths';
-import { Acceptor } from '../../src/stream/acceptor';
-import type { ResumableStream } from '../../src/stream/resumable';
-import { closed } from '../../src/stream/splice';
-import { type Operation, type Route, route, serve, streamRoute } from '../../src/wire/calls';
-import { copyIn, copyOut } from '../../src/wire/copy';
-import * as courier from '../../src/wire/courier';
-import { run } from '../../src/wire/run';
-import type { Opening } from '../../src/wire/streams';
 import { Login } from '../starter/login';
 import { openHostLog } from '../state/host-log';
-import { Ports } from './ports';
-import { serveRun } from './run';
-import { prepareCopyIn, prepareCopyOut, prepareTransfer, type Work } from './transfers';
+import { type Job, openJob } from './job';
+import { standBy } from './standby';
 
-const UNCLAIMED_MS = 10 * 60_000;
-/** How long a job may take to end after its stream has. */
-const WIND_UP_MS = 5000;
-const PROBE_MS = 1500;
-/** Whoever asks does not wait much longer. */
-const MAX_PROBE_MS = 2700;
-
-function leave(): void {
-  setTimeout(() => process.exit(0), 100);
-}
-
-/** A laptop that is busy owes answers all the time, and one that is reconnecting has no wire. Only silence counts. */
-async function isAway(stream: ResumableStream | undefined, awayMs: number): Promise<boolean> {
-  if (!stream) return false;
-  const { heardAt } = stream;
-  const probeMs = Math.min(MAX_PROBE_MS, PROBE_MS + 2 * (stream.roundTripMs ?? 0));
-  stream.ping();
-  for (const since = now(); stream.heardAt === heardAt && now() - since < probeMs; ) await sleep(50);
-  await new Promise(setImmediate);
-  return stream.heardAt === heardAt && now() - heardAt >= awayMs;
-}
+/** Time for the last frames to leave. */
+const PARTING_MS = 100;
 
 const Orders = v.object({ dir: v.string(), socket: v.string(), login: Login });
 
-void runDaemon(Orders, async ({ dir, socket: name, login }) => {
+async function work(first: Job, places: Places, login: Login): Promise<void> {
+  let job: Job | undefined = first;
+  while (await job?.ended)
+    job = await standBy(login, (socket) => openJob(places, socket, login)).catch(() => undefined);
+  setTimeout(() => process.exit(0), PARTING_MS);
+}
+
+void runDaemon(Orders, async ({ dir, socket, login }) => {
   const places = new Places(dir);
   openHostLog(places);
-  const acceptor = new Acceptor({ streams: 1, parked: 1 });
-  const unclaimed = setTimeout(leave, UNCLAIMED_MS);
-  let current: ResumableStream | undefined;
-  let ports: Ports | undefined;
-  const adopt = (stream: ResumableStream): ResumableStream => {
-    clearTimeout(unclaimed);
-    current = stream;
-    return stream;
-  };
-
-  /** A courier does one job. Later calls resume its stream, and get the same answer. */
-  const jobRoute = <Args, Request extends Opening, Reply>(
-    op: Operation<Args, Request, Reply>,
-    prepare: (request: Request) => Work<NoInfer<Reply>>,
-  ): Route => {
-    let work: Work<Reply> | undefined;
-    return streamRoute(op, (request, accept) => {
-      try {
-        work ??= prepare(request);
-        const job = work;
-        acceptor.take(
-          request,
-          () => accept(job.reply),
-          async (stream) => {
-            const done = Promise.resolve(job.run(adopt(stream))).catch(ignore);
-            await closed(stream);
-            await within(WIND_UP_MS, done);
-            leave();
-          },
-        );
-      } finally {
-        if (!current) leave();
-      }
-    });
-  };
-  const servePorts = (stream: ResumableStream): void => {
-    ports = new Ports(stream, places.socketDir);
-  };
-
-  const routes = [
-    acceptor.abandonRoute,
-    jobRoute(courier.ports, () => ({ reply: {}, run: servePorts })),
-    jobRoute(courier.transfer, prepareTransfer),
-    jobRoute(copyIn, prepareCopyIn),
-    jobRoute(copyOut, prepareCopyOut),
-    jobRoute(run, ({ job }) => ({ reply: {}, run: (stream) => serveRun(stream, job, { places, name, login }) })),
-    route(courier.release, async ({ endpoint, awayMs, dryRun }) => {
-      if (endpoint && !ports?.listensOn(endpoint)) return {};
-      if (awayMs !== undefined && !(await isAway(current, awayMs))) return {};
-      if (!dryRun && endpoint) ports?.stopListening(endpoint);
-      if (!dryRun && (!endpoint || ports?.idle)) leave();
-      return { released: name };
-    }),
-  ];
-  const socket = await OwnedSocket.claim(places.socket(name), (connection) => serve(connection, routes));
-  if (!socket) leave();
-  process.on('exit', () => socket?.close()).on('SIGTERM', leave);
+  void work(await openJob(places, socket, login), places, login);
 });

@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Duplex, Readable } from 'node:stream';
+import { onAbort } from '../../src/abort';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
 import { connectEndpoint } from '../../src/forward/endpoints';
@@ -23,6 +24,8 @@ export interface RunSetting {
   /** The courier's socket, whose name the client chose. */
   name: string;
   login: Login;
+  /** Aborts when the job is over, or the process ends. */
+  over: AbortSignal;
 }
 
 /** A client that never heard an answer asks again, and by then the host may have restarted. */
@@ -38,7 +41,7 @@ function markStarted(stream: Duplex, { places, name }: RunSetting): void {
   }
 }
 
-async function lendAgent(mux: Mux, { places, name }: RunSetting): Promise<string> {
+async function lendAgent(mux: Mux, { places, name, over }: RunSetting): Promise<string> {
   const path = places.socket(name.replace(/\.sock$/, '.agent'));
   const socket = await OwnedSocket.claim(path, async (connection) => {
     try {
@@ -50,7 +53,7 @@ async function lendAgent(mux: Mux, { places, name }: RunSetting): Promise<string
       connection.destroy();
     }
   });
-  process.on('exit', () => socket?.close());
+  onAbort([over], () => socket?.close());
   return path;
 }
 
@@ -92,7 +95,10 @@ export async function serveRun(stream: ResumableStream, job: RunJob, setting: Ru
     running.signal('SIGCONT');
     over = true;
   };
-  process.on('exit', hangUp);
+  onAbort([setting.over], () => {
+    hangUp();
+    running.stdin.destroy();
+  });
   void closed(stream).then(hangUp);
   onFrames(control, (type, payload) => type === ControlFrame.signal && running.signal(parseJson(RunSignal, payload)));
   stdin.pipe(running.stdin.on('error', () => stdin.destroy()));

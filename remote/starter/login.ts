@@ -20,6 +20,15 @@ export const Login = v.object({
   setup: v.array(v.string()),
   /** The TERM that ssh_config sets. */
   term: v.optional(v.string()),
+  /** Lets a courier stand by after its job. `difference` is what a new login had not cured when this one was judged. */
+  standby: v.optional(
+    v.object({
+      loginKey: v.string(),
+      supervisorPath: v.string(),
+      channelMark: v.string(),
+      difference: v.optional(v.string()),
+    }),
+  ),
 });
 export type Login = v.InferOutput<typeof Login>;
 

@@ -8,21 +8,24 @@ import { closed } from '../../src/stream/splice';
 import { call, route, serve } from '../../src/wire/calls';
 import { offerStart, parseStarterWords, STARTER_SAYS, start } from '../../src/wire/login';
 import { startJob } from './job';
-import { starterLogin } from './login';
-import { staleness } from './staleness';
+import { type Login, starterLogin } from './login';
+import { channelMark, staleness } from './staleness';
 
 const [dir, supervisorPath = '', shellPid, openFiles = '', nodeOptions = '', ...words] = process.argv.slice(2);
-const { ticket, ageMs, warnOf, overlook, term } = parseStarterWords(words);
+const { ticket, ageMs, warnOf, overlook, term, loginKey } = parseStarterWords(words);
 
 function say(...said: string[]): void {
   attempt(() => writeSync(1, `\n${ticket} ${said.join(' ')}\n`));
 }
 
 async function main(): Promise<void> {
-  const login = { ...starterLogin(ticket, Number(shellPid), openFiles, nodeOptions), term };
+  const login: Login = { ...starterLogin(ticket, Number(shellPid), openFiles, nodeOptions), term };
   const found = ageMs === undefined ? undefined : await staleness(ageMs, login.env.SHELL);
   const stale = found?.key === overlook ? undefined : found;
   if (stale && stale.key !== warnOf) return say(STARTER_SAYS.stale, stale.key);
+  const mark = channelMark();
+  if (loginKey && mark && !stale)
+    login.standby = { loginKey, supervisorPath, channelMark: mark, difference: found?.key };
 
   const socket = await connectSocket(supervisorPath);
   await call(socket, offerStart, { ticket });

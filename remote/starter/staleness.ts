@@ -22,6 +22,16 @@ const READ_AT_LOGIN = [
 ];
 const DIRECTORIES_READ_AT_LOGIN = ['/etc/security/limits.d', '/etc/ssh/sshd_config.d'];
 
+const HOME_FILES_READ_AT_CHANNEL = [
+  '.ssh/environment',
+  '.bashrc',
+  '.zshenv',
+  '.cshrc',
+  '.tcshrc',
+  '.config/fish/config.fish',
+];
+const FILES_READ_AT_CHANNEL = ['/etc/bash.bashrc', '/etc/bashrc', '/etc/zshenv', '/etc/zsh/zshenv'];
+
 export interface Staleness {
   /** The same for as long as nothing changes further. */
   key: string;
@@ -62,4 +72,12 @@ export async function staleness(ageMs: number, shell: string | undefined): Promi
     ...files,
   ].join(', ');
   return what ? { what, key: shortName([what, ...files.map(changedAt)].join()) } : undefined;
+}
+
+/** Gives a mark that stays the same for as long as a new channel would read the same. None where sshd runs a script for each. */
+export function channelMark(): string | undefined {
+  if ([join(homedir(), '.ssh/rc'), '/etc/ssh/sshrc'].some(changedAt)) return undefined;
+  return [...HOME_FILES_READ_AT_CHANNEL.map((name) => join(homedir(), name)), ...FILES_READ_AT_CHANNEL]
+    .map(changedAt)
+    .join();
 }

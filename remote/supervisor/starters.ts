@@ -35,12 +35,16 @@ export class Starters {
 
   routes(): Route[] {
     return [
-      streamRoute(offerStart, ({ ticket }, accept) => this.meeting(ticket).starter.resolve(accept({}))),
+      streamRoute(offerStart, ({ ticket }, accept) => this.offer(ticket, accept({}))),
       route(noStarter, ({ ticket, why }) => {
         this.meeting(ticket).starter.resolve(why);
         return {};
       }),
     ];
+  }
+
+  offer(ticket: string, starter: Duplex): void {
+    this.meeting(ticket).starter.resolve(starter);
   }
 
   /** Does the work of a call, which may start one job. Without a ticket, that is a child of the supervisor. */

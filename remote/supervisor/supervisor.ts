@@ -29,6 +29,7 @@ import { Notices } from './notices';
 import { missingFile } from './own-files';
 import { followRename } from './renaming';
 import { Sessions } from './sessions';
+import { Standbys } from './standbys';
 import { Starters } from './starters';
 import { uploadRoutes } from './uploads';
 
@@ -42,6 +43,7 @@ const SILENT_CARRIER_MS = 30 * 60_000;
 export class Supervisor {
   private readonly sessions: Sessions;
   private readonly starters: Starters;
+  private readonly standbys = new Standbys((ticket, courier) => this.starters.offer(ticket, courier));
   private readonly notices: Notices;
   private readonly keepersFiles = new FileWatcher();
   private readonly farewells = new Set<() => void>();
@@ -103,6 +105,7 @@ export class Supervisor {
       ...this.sessionRoutes(nodes),
       ...this.hostRoutes(nodes),
       ...this.starters.routes(),
+      this.standbys.offerRoute(),
       ...this.notices.routes(),
       ...uploadRoutes(this.places),
       this.keepersFiles.route(),
@@ -129,7 +132,7 @@ export class Supervisor {
   }
 
   private carry(connection: Duplex, nodes: Nodes): void {
-    const routes = this.routes(nodes);
+    const routes = [...this.routes(nodes), this.standbys.takeRoute(connection)];
     nodes.arrive();
     const silence = setTimeout(() => connection.destroy(), SILENT_CARRIER_MS);
     new Mux(connection, 'acceptor', (channel) => serve(channel, routes));

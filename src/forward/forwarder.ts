@@ -149,7 +149,7 @@ export class Forwarder {
   }
 
   private async startCourier(): Promise<{ stream: DialedStream; mux: Mux }> {
-    const { socket } = await this.host.ask(supervisor.courier, {}, { login: 'at-once' });
+    const { socket } = await this.host.ask(supervisor.courier, {}, { login: 'for-courier' });
     const [stream] = await this.host.stream(courier.ports, { socket, args: (opening) => opening });
     this.host = this.host.underWay;
     const arrival = streamRoute(courier.arrival, async ({ id }, accept) => {

@@ -26,7 +26,7 @@ export interface Dialer {
   /** Has the link checked, or with `reconnect` replaced. */
   nudge(reconnect: boolean): void;
   /** Has a starter with this ticket run in a fresh login, and may give a warning. Rejects if none can be. */
-  runStarter?(ticket: string): Promise<string | undefined>;
+  runStarter?(ticket: string, forCourier: boolean): Promise<string | undefined>;
   /** Dials that node of the host from now on. False if it does so already. */
   moveTo?(node: string): boolean;
   readonly inheritance?: Inheritance;

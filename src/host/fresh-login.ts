@@ -8,8 +8,11 @@ import { SUPERVISOR_SOCKET } from '../wire/supervisor';
 import type { Dialer } from './dialer';
 import type { Presenter } from './presenter';
 
-/** A call that may well start nothing, as when it finds its session running, asks for a login only `if-needed`. */
-export type LoginTiming = 'at-once' | 'if-needed';
+/**
+ * A call that may well start nothing, as when it finds its session running, asks for a login only `if-needed`.
+ * One `for-courier` asks at once, and is as well served by a courier that stands by.
+ */
+export type LoginTiming = 'at-once' | 'if-needed' | 'for-courier';
 
 /** Makes a call to the supervisor, and has what it starts be started from a fresh login. */
 export function callInLogin<Args, Request, Result>(
@@ -33,7 +36,7 @@ export function callInLogin<Args, Request, Result>(
     if (asked) return;
     asked = true;
     dialer
-      .runStarter?.(ticket)
+      .runStarter?.(ticket, timing === 'for-courier')
       .then((warning) => warning && notify(warning), giveUp)
       .catch(() => wire.destroy());
   };
@@ -42,6 +45,6 @@ export function callInLogin<Args, Request, Result>(
     if (event?.kind === 'login-needed') runStarter();
     if (event?.kind === 'notice') notify(event.text);
   });
-  if (timing === 'at-once') runStarter();
+  if (timing !== 'if-needed') runStarter();
   return answer;
 }

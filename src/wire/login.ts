@@ -33,6 +33,25 @@ export const start = operation(
   v.object({ warnings: v.array(v.string()) }),
 );
 
+/** Names a login together with the variables that were sent on its channel. */
+export const LoginKey = v.pipe(v.string(), v.regex(/^[0-9a-f]{1,64}$/));
+
+/** A supervisor keeps one standby for each of so many keys. */
+export const MAX_STANDBYS = 8;
+
+/** From a courier that has done its job. After the reply the connection turns round, for one `wake-standby`. */
+export const offerStandby = operation('offer-standby', v.object({ loginKey: LoginKey }), Empty);
+
+/** To a standby, which refuses if a fresh login would differ from its own. Otherwise it is a starter from then on. */
+export const wakeStandby = operation('wake-standby', v.object({ ageMs: v.number() }), Empty);
+
+/** From a tunnel: a standby of this login is to be the ticket's starter. Later ones are kept while the carrier lasts. */
+export const takeStandby = operation(
+  'take-standby',
+  v.object({ ticket: Ticket, loginKey: LoginKey, ageMs: v.number() }),
+  v.object({ taken: v.boolean() }),
+);
+
 /** To a relay, where the server allows no second channel: runs the starter, and carries what it prints. */
 export const runStarter = operation('run-starter', v.object({ words: v.array(v.string()) }), Empty);
 
@@ -50,6 +69,8 @@ export interface StarterOrders {
   overlook?: string;
   /** The TERM that ssh_config sets. */
   term?: string;
+  /** Lets a courier stand by for the next job under this key. */
+  loginKey?: string;
 }
 
 export function starterWords({ ticket, ...more }: StarterOrders): string[] {
@@ -66,5 +87,6 @@ export function parseStarterWords([ticket = '', ...more]: readonly string[]): St
     warnOf: value('warnOf'),
     overlook: value('overlook'),
     term: value('term'),
+    loginKey: value('loginKey'),
   };
 }
