@@ -14,8 +14,8 @@ const [target = join(root, 'dist'), version = readJson(join(root, 'package.json'
 const draft = `${resolve(target)}.${process.pid}`;
 
 const PROCESSES = {
-  hawser: 'bin/hawser.ts',
-  tunnel: 'local/tunnel/main.ts',
+  'hawser-main': 'bin/hawser.ts',
+  'tunnel-main': 'local/tunnel/main.ts',
   background: 'local/background/main.ts',
   supervisor: 'remote/supervisor/main.ts',
   keeper: 'remote/keeper/main.ts',
@@ -24,6 +24,8 @@ const PROCESSES = {
   relay: 'remote/relay/main.ts',
   install: 'remote/relay/install.ts',
 };
+/** A user waits for these to start, so each is a few lines that load the rest through the code cache. */
+const CACHED = ['hawser', 'tunnel'];
 /** Each gets a file of its own, so that only a process that uses it pays for reading it. */
 const LIBRARIES = {
   '@xterm/headless': 'xterm',
@@ -86,6 +88,20 @@ const results = await Promise.all([
     })),
   }),
 ]);
+
+for (const file of fs.readdirSync(draft)) {
+  const code = fs.readFileSync(join(draft, file), 'utf8');
+  fs.writeFileSync(join(draft, file), `//${createHash('sha256').update(code).digest('hex').slice(0, 16)}\n${code}`);
+}
+for (const name of CACHED) {
+  const contents = `import { loadCached } from './src/state/code-cache'; loadCached('${name}-main.cjs');`;
+  await build({
+    ...common,
+    outdir: undefined,
+    outfile: join(draft, `${name}.cjs`),
+    stdin: { contents, resolveDir: root },
+  });
+}
 
 const command = join(draft, 'hawser.cjs');
 fs.writeFileSync(command, `#!/usr/bin/env node\n${fs.readFileSync(command, 'utf8')}`);

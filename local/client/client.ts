@@ -103,6 +103,9 @@ export class Client {
       {
         opened: (stream, unconfirmedBytes) => this.opened(stream, unconfirmedBytes),
         output: (bytes) => this.display?.write(bytes),
+        live: () => {
+          if (!session.readOnly) this.services ??= this.startServices();
+        },
         reached: (number) => this.predictor?.reached(number),
         gap: (bytes) => {
           this.predictor?.doubt();
@@ -149,7 +152,6 @@ export class Client {
     stream.once('close', () => this.loseStream(stream.outageSince ?? now()));
     for (const warning of this.found.warnings.splice(0)) this.notices.messages.notify(warning);
     this.predictor?.begin();
-    if (!this.session.readOnly) this.services ??= this.startServices();
     this.review();
   }
 

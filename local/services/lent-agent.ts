@@ -1,6 +1,7 @@
 // Which agent a host is lent, if any, and how it is bound. Whatever lends the agent goes through here.
-import { generateKeyPairSync, randomBytes, sign } from 'node:crypto';
+
 import type { Duplex } from 'node:stream';
+import { crypto } from '../../src/crypto';
 import { connectSocket, isListening } from '../../src/daemon/sockets';
 import { causeOf, HawserError } from '../../src/errors';
 import type { Host } from '../core/host';
@@ -30,6 +31,7 @@ export function chooseAgent(
 
 /** A binding to a host that no key's limits can name, so that the agent holds back every key that has limits. */
 function bindingToNowhere(): Binding {
+  const { generateKeyPairSync, randomBytes, sign } = crypto();
   const { publicKey, privateKey } = generateKeyPairSync('ed25519');
   const sessionId = randomBytes(32);
   const typed = (bytes: Buffer): string =>

@@ -5,6 +5,7 @@ import { abortable, onAbort } from '../../src/abort';
 import { sleep } from '../../src/clock';
 import { attempt, codeOf, ignore } from '../../src/errors';
 import { SILENT } from '../../src/host/presenter';
+import { lookOnChange } from '../../src/state/directory-changes';
 import { namesIn, remove } from '../../src/state/files';
 import { shortName } from '../../src/state/ids';
 import { printable } from '../../src/text/printable';
@@ -15,7 +16,6 @@ import type { Host } from '../core/host';
 import type { Laptop } from '../core/laptop';
 import { Policy } from './policy';
 
-const LOOK_FOR_HOSTS_MS = 3000;
 /** A host that answers at once, again and again, is not asked more often than this. */
 const ASK_MS = 250;
 const HELD_BACK_MS = 2000;
@@ -64,14 +64,17 @@ export class NoticeWatcher {
 
   async run(): Promise<void> {
     attempt(() => this.forgetOldMarks());
-    for (const { laptop, followed, signal } = this; !signal.aborted; await sleep(LOOK_FOR_HOSTS_MS, signal)) {
-      for (const host of await laptop.connectedHosts().catch(() => [])) {
-        if (followed.has(host.name) || !this.wants(host) || !(await host.dialer.isRunning())) continue;
-        followed.add(host.name);
-        void this.follow(host)
-          .catch(ignore)
-          .finally(() => followed.delete(host.name));
-      }
+    await lookOnChange(() => this.laptop.places.socketDir, () => this.followNewHosts(), this.signal);
+  }
+
+  private async followNewHosts(): Promise<void> {
+    const { laptop, followed } = this;
+    for (const host of await laptop.connectedHosts().catch(() => [])) {
+      if (followed.has(host.name) || !this.wants(host) || !(await host.dialer.isRunning())) continue;
+      followed.add(host.name);
+      void this.follow(host)
+        .catch(ignore)
+        .finally(() => followed.delete(host.name));
     }
   }
 

@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import { existsSync, statSync } from 'node:fs';
 import { homedir, hostname, userInfo } from 'node:os';
+import { crypto } from '../../src/crypto';
 import { attempt } from '../../src/errors';
 import { readText } from '../../src/state/files';
 import { destinationArguments } from './destination';
@@ -80,7 +80,7 @@ export class SshConfig {
     const original = destinationArguments(this.destination).at(-1)?.replace(/^.*@/, '') ?? '';
     const tokens: Record<string, () => string | number | undefined> = {
       '%': () => '%',
-      C: () => createHash('sha1').update(`${hostname()}${this.host}${this.port}${this.user}`).digest('hex'),
+      C: () => crypto().createHash('sha1').update(`${hostname()}${this.host}${this.port}${this.user}`).digest('hex'),
       d: sshHome,
       h: () => this.host,
       i: () => process.getuid?.(),

@@ -67,16 +67,19 @@ export class Carrier {
       stream?.destroy();
       return undefined;
     };
-    const quick = knownDir === undefined ? undefined : await forwarded(knownDir);
+    const trying = knownDir === undefined ? undefined : forwarded(knownDir);
+    // Needed or not, because sshd turns Nagle's algorithm off only once a command has run, and the screen would wait.
+    const shell = connection.shell(attempt);
+    shell.catch(ignore);
+    const quick = await trying;
     if (quick) {
-      // sshd turns Nagle's algorithm off only once a command has run, and echoes would wait behind it.
-      connection.shell(attempt).then(({ stream }) => stream.resume().end(), ignore);
+      shell.then(({ stream }) => stream.resume().end(), ignore);
       return quick;
     }
 
     attempt.expect(spec.name, HELLO_MS);
     const relay = { socket: `relay-${randomId(6)}.sock`, mayStart: !spec.noServerStart };
-    const stream = await bootstrap(await connection.shell(attempt), spec.name, relay, attempt);
+    const stream = await bootstrap(await shell, spec.name, relay, attempt);
     attempt.expect(spec.name, HELLO_MS);
     const identity = await call(stream, supervisor.carry, { route });
     const direct = await forwarded(identity.socketDir);

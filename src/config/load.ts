@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { causeOf, codeOf, HawserError } from '../errors';
 import { readUpTo } from '../state/files';
-import { xdgHome } from '../state/paths';
+import { xdgHome } from '../state/root';
 import { matchesWildcard } from '../text/wildcard';
 import { CONNECT_KEYS, SESSION_KEYS, type Settings } from './keys';
 import type { Config } from './parse';

@@ -4,7 +4,7 @@ import { causeOf, HawserError } from '../errors';
 import { MANIFEST_FILE } from './build';
 import { privateDirectory, remove } from './files';
 import { randomId } from './ids';
-import { stateRoot } from './paths';
+import { stateRoot } from './root';
 
 export function bundlesDir(): string {
   return join(stateRoot(), 'bundles');

@@ -1,23 +1,15 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { homedir } from 'node:os';
-import { isAbsolute, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { attempt, ignore } from '../errors';
 import { privateDirectory } from './files';
 import { shortName } from './ids';
 import { ownDirectory, spareSocketDir } from './machine';
+import { stateRoot } from './root';
 
 /** macOS allows 103 bytes in a socket's path, and the longest name that hawser binds has 31. */
 const MAX_SOCKET_DIR_BYTES = 71;
-
-export function xdgHome(variable: string, fallback: string): string {
-  const value = process.env[variable];
-  return value && isAbsolute(value) ? value : join(homedir(), fallback);
-}
-
-export function stateRoot(): string {
-  return join(xdgHome('XDG_STATE_HOME', '.local/state'), 'hawser');
-}
 
 export function expandHome(path: string): string {
   return path === '~' || path.startsWith('~/') ? join(homedir(), path.slice(1)) : path;
