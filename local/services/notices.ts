@@ -64,7 +64,11 @@ export class NoticeWatcher {
 
   async run(): Promise<void> {
     attempt(() => this.forgetOldMarks());
-    await lookOnChange(() => this.laptop.places.socketDir, () => this.followNewHosts(), this.signal);
+    await lookOnChange(
+      () => this.laptop.places.socketDir,
+      () => this.followNewHosts(),
+      this.signal,
+    );
   }
 
   private async followNewHosts(): Promise<void> {

@@ -2,16 +2,19 @@ import type * as v from 'valibot';
 import { ignore } from '../../src/errors';
 import type { Painting } from '../../src/screen/paint';
 import { preview } from '../../src/screen/preview';
+import { Recycler } from '../../src/stream/recycler';
 import type { ResumableStream } from '../../src/stream/resumable';
-import { encodeFrame, numbersFrame } from '../../src/wire/frames';
+import { encodeFrame, HEADER_BYTES, numbersFrame } from '../../src/wire/frames';
 import type { attach } from '../../src/wire/keeper';
 import { PAINT_BYTES, type Size, sizeFrame, TerminalFrame } from '../../src/wire/terminal';
 import type { Answers } from './answers';
 import type { Output } from './output';
-import { Viewer } from './viewer';
+import { MAX_FRAME_BYTES, Viewer } from './viewer';
 
 /** A larger painting takes more than two round trips on a new stream. */
 const PREVIEW_BEYOND_BYTES = 96 * 1024;
+
+const RECYCLED_BYTES = 16 * 1024;
 
 export type AttachRequest = v.InferOutput<typeof attach.request>;
 
@@ -24,6 +27,7 @@ export class Attachment extends Viewer {
   confirmed = 0;
   /** The cursor will be confirmed once so much of the stream has been acknowledged. */
   private checkpoint = { written: 0, cursor: 0 };
+  private readonly frames: Recycler;
   onPainted: () => void = ignore;
 
   constructor(
@@ -35,6 +39,7 @@ export class Attachment extends Viewer {
     super(output, answers);
     this.size = request.size;
     this.mayType = request.role === 'terminal';
+    this.frames = new Recycler(stream, HEADER_BYTES + MAX_FRAME_BYTES, RECYCLED_BYTES);
     stream.allowCompression();
   }
 
@@ -93,6 +98,15 @@ export class Attachment extends Viewer {
 
   protected send(frame: Buffer): void {
     if (this.stream.writable) this.stream.write(frame);
+  }
+
+  protected override allocate(bytes: number): Buffer {
+    return this.frames.allocate(bytes);
+  }
+
+  protected override sendOutput(frame: Buffer): void {
+    this.send(frame);
+    this.frames.written(frame);
   }
 
   protected bridgeGap(bytes: number): void {

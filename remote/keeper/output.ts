@@ -34,6 +34,7 @@ export class Output {
   end: number;
   /** A batch is cut short at this size, so that a slow client is never far behind. */
   batchBytes = MAX_BATCH_BYTES;
+  /** The bytes are only good during the call. */
   onBatch: (bytes: Buffer, queries: Query[]) => void = ignore;
   /** Is shown each sequence that does more than draw, before the batch that it ends in. */
   onSequence: (sequence: Sequence) => void = ignore;
@@ -89,7 +90,7 @@ export class Output {
     clearTimeout(this.batchTimer);
     this.batchTimer = undefined;
     if (this.end === this.ring.end) return;
-    const bytes = this.ring.slice(this.end, this.ring.end);
+    const bytes = this.ring.view(this.end, this.ring.end);
     this.end = this.ring.end;
     this.onBatch(bytes, this.screen.write(bytes));
     this.publishedAt = now();
@@ -128,7 +129,7 @@ export class Output {
 
   private tidy(): void {
     this.tidiedOffset = this.end;
-    this.screen.catchUp();
+    this.screen.settle();
     globalThis.gc?.();
   }
 }

@@ -43,6 +43,12 @@ export class Ring {
     return at;
   }
 
+  /** As `slice`, but good only until the next `append`. */
+  view(from: number, to: number): Buffer {
+    const at = from % this.capacity;
+    return at + to - from <= this.capacity ? this.bytes.subarray(at, at + to - from) : this.slice(from, to);
+  }
+
   slice(from: number, to: number): Buffer {
     return this.copy(from, Buffer.allocUnsafe(to - from));
   }

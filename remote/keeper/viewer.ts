@@ -1,13 +1,13 @@
 import { now } from '../../src/clock';
 import { CANCEL } from '../../src/screen/sequences';
-import { allocateFrame, encodeFrame, HEADER_BYTES, numbersFrame } from '../../src/wire/frames';
+import { encodeFrame, HEADER_BYTES, numbersFrame, putHeader } from '../../src/wire/frames';
 import { exitFrame, TerminalFrame } from '../../src/wire/terminal';
 import type { Answers } from './answers';
 import type { Output } from './output';
 
 /** A client that makes no progress for this long stops holding the program back. */
 const STALL_MS = 2000;
-const MAX_FRAME_BYTES = 128 * 1024;
+export const MAX_FRAME_BYTES = 128 * 1024;
 
 /** One client's place in the output. It is fed from the ring as fast as it has room, so it has no queue of its own. */
 export abstract class Viewer {
@@ -59,14 +59,24 @@ export abstract class Viewer {
         this.jumpTo(hidden.end);
       } else {
         const bytes = Math.min((hidden?.start ?? this.output.end) - this.cursor, this.room, MAX_FRAME_BYTES);
-        const frame = ring.copy(this.cursor, allocateFrame(TerminalFrame.output, bytes), HEADER_BYTES);
+        const frame = putHeader(this.allocate(HEADER_BYTES + bytes), TerminalFrame.output, bytes);
+        ring.copy(this.cursor, frame, HEADER_BYTES);
         this.cursor += bytes;
-        this.send(frame);
+        this.sendOutput(frame);
       }
     }
     if (exitCode !== undefined && !this.behind && !this.toldExit) this.tellExit(exitCode);
     if (this.behind || this.owes || !this.connected) this.waitingSince ??= now();
     else this.waitingSince = undefined;
+  }
+
+  protected allocate(bytes: number): Buffer {
+    return Buffer.allocUnsafe(bytes);
+  }
+
+  /** Sends a frame that came from `allocate`. */
+  protected sendOutput(frame: Buffer): void {
+    this.send(frame);
   }
 
   protected tellExit(code: number): void {

@@ -126,14 +126,19 @@ const ANY_ESC = { notPlain: /\x1b/g, notText: /\x1b/g };
 /** What a terminal sends: keys, pastes and reports. */
 export const INPUT: Grammar = { ...ANY_ESC, usual: ANY_ESC, opening: () => KEY, wholeCharacters: false };
 
-/** The colour and style sequences that decide the pen after these pieces of plain output. */
-export function penAfter(pieces: readonly string[]): string {
+const PEN_PIECE_BYTES = 8192;
+
+/** The colour and style sequences that decide the pen after this output, in which every sequence is short. */
+export function penAfter(output: Buffer): string {
   let pen = '';
-  for (const piece of pieces.toReversed()) {
-    if (!piece.includes('\x1b')) continue;
+  for (let end = output.length; end > 0; ) {
+    const last = output.lastIndexOf(0x1b, end - 1);
+    if (last < 0) break;
+    const start = output.indexOf(0x1b, Math.max(0, last - PEN_PIECE_BYTES));
+    const piece = output.toString('latin1', start, Math.min(end, last + PEN_PIECE_BYTES));
     const reset = ['\x1b[0m', '\x1b[m', '\x1b[00m'].map((code) => piece.lastIndexOf(code)).find((at) => at >= 0);
     pen = (piece.slice(reset ?? 0).match(/\x1b\[[\d;:]*m/g) ?? []).join('') + pen;
-    if (reset !== undefined) break;
+    end = reset === undefined ? start : 0;
   }
   return pen;
 }

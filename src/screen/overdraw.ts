@@ -36,6 +36,7 @@ class Pass {
   /** For each row, the latest start from which on the output alone decides what the row holds. */
   readonly neededAt: Int32Array;
   readonly neededY: Int32Array;
+  switchesModes = false;
 
   constructor(private readonly emulator: Emulator) {
     this.x = emulator.page.x;
@@ -114,7 +115,9 @@ class Pass {
     if (output[from + 1] !== BRACKET) return -1;
     const isPrivate = output[from + 2] === QUESTION;
     let at = from + (isPrivate ? 3 : 2);
-    let [first, last, separators] = [0, 0, 0];
+    let first = 0;
+    let last = 0;
+    let separators = 0;
     let byte = output[at++] ?? 0;
     for (; byte >= ZERO && byte <= SEMICOLON; byte = output[at++] ?? 0) {
       if (byte < COLON) last = Math.min(MAX_NUMBER, last * 10 + byte - ZERO);
@@ -123,6 +126,7 @@ class Pass {
       if (separators === 0) first = last;
     }
     const isFrameMode = isPrivate && separators === 0 && FRAME_MODES.includes(first) && output[from + 3] !== ZERO;
+    if (isFrameMode) this.switchesModes = true;
     if (isPrivate) return isFrameMode && (byte === SET || byte === RESET) ? at : -1;
     if (byte === STYLE) return at;
     if (byte === POSITION && separators < 2)
@@ -143,19 +147,18 @@ class Pass {
   }
 }
 
-/** Output that leaves the emulator just as `text` would, but without frames that later ones wholly replace. */
-export function withoutOverdrawn(text: string, emulator: Emulator): Buffer[] {
-  const output = Buffer.from(text, 'latin1');
+/** Output that leaves the emulator just as `output` would, but without frames that later ones wholly replace. */
+export function withoutOverdrawn(output: Buffer, emulator: Emulator): Buffer[] {
   if (emulator.hasScrollRegion() || emulator.modes.has('4') || emulator.modes.has('?69')) return [output];
   const pass = new Pass(emulator);
   pass.run(output);
   const cut = Math.min(...pass.neededAt);
   if (cut === 0 || cut === NONE) return [output];
-  const skipped = text.slice(0, cut);
+  const skipped = output.subarray(0, cut);
   const modes = FRAME_MODES.map((mode) => {
-    const at = skipped.includes(`\x1b[?${mode}`) ? skipped.lastIndexOf(`\x1b[?${mode}`) : -1;
-    return at < 0 ? '' : skipped.slice(at, at + `\x1b[?${mode}h`.length);
+    const at = pass.switchesModes ? skipped.lastIndexOf(`\x1b[?${mode}`) : -1;
+    return at < 0 ? '' : skipped.toString('latin1', at, at + `\x1b[?${mode}h`.length);
   });
   const cursor = moveTo(0, pass.neededY[pass.neededAt.indexOf(cut)] ?? 0);
-  return [Buffer.from(penAfter([skipped]) + modes.join('') + cursor, 'latin1'), output.subarray(cut)];
+  return [Buffer.from(penAfter(skipped) + modes.join('') + cursor, 'latin1'), output.subarray(cut)];
 }

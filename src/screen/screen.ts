@@ -1,4 +1,5 @@
 import type { Size } from '../wire/terminal';
+import { Backlog, type Mark, type Query } from './backlog';
 import { isUnmodelled } from './effects';
 import { Emulator } from './emulator';
 import { leavesOpen } from './filter';
@@ -9,21 +10,11 @@ import { CANCEL, ST } from './sequences';
 import { StandIn } from './stand-in';
 import { isString, isTruncated, MAX_SEQUENCE_BYTES, type Sequence, type Token, Tokenizer, tokenize } from './tokenizer';
 
-/** A question to the terminal. */
-export interface Query {
-  sequence: Sequence;
-  /** There is a reply to come for each. */
-  subjects: string[];
-  /** It ends the token before it, which would go on if the query were just left out. */
-  interrupts: boolean;
-  /** Filled in when the emulator gets there. */
-  reply?: string;
-}
-
-type Entry = { text: string; plain: boolean; query?: Query; size?: Size; unmodelled?: boolean };
+export type { Query };
 
 const MAX_BACKLOG_ENTRIES = 8192;
-const JOIN_BYTES = 1024;
+/** V8 maps fresh memory for every string of 128 KiB or more. */
+const PIECE_BYTES = 64 * 1024;
 /** Less than this holds too few frames to be worth looking for overdrawn ones. */
 const OVERDRAW_BYTES = 4096;
 /** Output that cannot be skipped is parsed in steps of about this, so no step holds up an echo for long. */
@@ -43,14 +34,12 @@ function forEmulator(sequence: Sequence): string {
  * that later ones draw over.
  */
 export class Screen {
-  private backlog: Entry[] = [];
+  private readonly backlog = new Backlog();
   private readonly tokenizer = new Tokenizer(OUTPUT);
   private leftOpen = false;
   private loaded: Emulator | undefined;
   private readonly firstSize: Size;
   private readonly maxBacklogBytes: number;
-  private intricateBytes = 0;
-  private backlogBytes = 0;
   readonly standIn = new StandIn();
   /** Is shown each sequence that does more than draw, at once. The emulator gets there later, if ever. */
   onSequence: ((sequence: Sequence) => void) | undefined;
@@ -76,12 +65,22 @@ export class Screen {
 
   catchUp(): Emulator {
     this.skipScrolledAway();
-    return this.parse(this.backlog.length);
+    return this.parse();
+  }
+
+  /** For when a burst is over. */
+  settle(): void {
+    this.catchUp();
+    this.backlog.shrink();
   }
 
   /** Returns the queries that end in this output. */
   write(output: Buffer): Query[] {
-    return this.take(this.tokenizer.read(output));
+    if (output.length <= PIECE_BYTES) return this.take(this.tokenizer.read(output));
+    const queries: Query[] = [];
+    for (let at = 0; at < output.length; at += PIECE_BYTES)
+      queries.push(...this.write(output.subarray(at, at + PIECE_BYTES)));
+    return queries;
   }
 
   /** As `write`, for a caller that has read the output with the `OUTPUT` grammar itself. */
@@ -89,8 +88,8 @@ export class Screen {
     const queries: Query[] = [];
     const parts: string[] = [];
     let plain = true;
-    const queueParts = (last?: Partial<Entry>): void => {
-      this.queue({ text: parts.splice(0).join(''), plain, ...last });
+    const queueParts = (mark?: Mark): void => {
+      this.backlog.add(parts.splice(0), plain, mark);
       plain = true;
     };
     for (const token of tokens) {
@@ -119,56 +118,44 @@ export class Screen {
     this.size = size;
     this.standIn.measure(size);
     if (same) return;
-    this.queue({ text: '', plain: false, size });
+    this.backlog.add([], false, { size });
     this.digest();
   }
 
   /** What a terminal would have answered at that point of the output. */
   answer(query: Query): string {
-    if (query.reply === undefined) this.parse(this.backlog.findIndex((entry) => entry.query === query) + 1);
+    if (query.reply === undefined) this.parse(this.backlog.entries.findIndex(({ mark }) => mark?.query === query) + 1);
     return query.reply ?? '';
-  }
-
-  private queue(entry: Entry): void {
-    const last = this.backlog.at(-1);
-    const joinable = (one: Entry): boolean =>
-      !one.query && !one.size && !one.unmodelled && one.text.length < JOIN_BYTES;
-    if (last && joinable(last) && joinable(entry) && last.plain === entry.plain) last.text += entry.text;
-    else this.backlog.push(entry);
-    this.count(entry, 1);
-  }
-
-  private count({ text, plain }: Entry, sign: 1 | -1): void {
-    this.backlogBytes += sign * text.length;
-    if (!plain) this.intricateBytes += sign * text.length;
   }
 
   /** Keeps the queue within its bounds. Call it after each `write`, once the output has been passed on. */
   digest(): void {
-    if (this.intricateBytes > STEP_BYTES || this.backlog.length > MAX_BACKLOG_ENTRIES) this.parse(this.backlog.length);
-    if (this.backlogBytes <= this.maxBacklogBytes) return;
+    const { backlog } = this;
+    if (backlog.intricateBytes > STEP_BYTES || backlog.entries.length > MAX_BACKLOG_ENTRIES) this.parse();
+    if (backlog.length <= this.maxBacklogBytes) return;
     this.skipScrolledAway();
-    while (this.backlogBytes > this.maxBacklogBytes - STEP_BYTES) this.parse(1);
+    while (backlog.length > this.maxBacklogBytes - STEP_BYTES) this.parse(1);
   }
 
   /** Feeds the emulator the first `count` entries. */
-  private parse(count: number): Emulator {
+  private parse(count = this.backlog.entries.length): Emulator {
     this.loaded ??= new Emulator(this.firstSize, this.historyLines);
     const emulator = this.loaded;
-    let text = '';
+    const [entries, output] = this.backlog.take(count);
+    let fed = 0;
+    let end = 0;
     const feed = (): void => {
-      const parts = text.length < OVERDRAW_BYTES ? [Buffer.from(text, 'latin1')] : withoutOverdrawn(text, emulator);
-      for (const part of parts) emulator.feed(part);
-      text = '';
+      const bytes = output.subarray(fed, end);
+      fed = end;
+      for (const part of bytes.length < OVERDRAW_BYTES ? [bytes] : withoutOverdrawn(bytes, emulator))
+        emulator.feed(part);
     };
-    for (const entry of this.backlog.splice(0, count)) {
-      this.count(entry, -1);
-      if (entry.size) feed();
-      if (entry.size) emulator.resize(entry.size);
-      text += entry.text;
-      if (entry.unmodelled || entry.query || text.length >= STEP_BYTES) feed();
-      if (entry.unmodelled) emulator.inexact = true;
-      if (entry.query) entry.query.reply = this.standIn.answer(entry.query.sequence, entry.query.subjects, emulator);
+    for (const { bytes, mark } of entries) {
+      end += bytes;
+      if (mark || end - fed >= STEP_BYTES) feed();
+      if (mark?.size) emulator.resize(mark.size);
+      if (mark?.unmodelled) emulator.inexact = true;
+      if (mark?.query) mark.query.reply = this.standIn.answer(mark.query.sequence, mark.query.subjects, emulator);
     }
     feed();
     return emulator;
@@ -176,22 +163,29 @@ export class Screen {
 
   /** Drops plain output that is followed by enough plain lines to push it, and all it overwrote, out of the history. */
   private skipScrolledAway(): void {
-    const firstPlain = this.backlog.findLastIndex(({ plain }) => !plain) + 1;
+    const { entries, bytes } = this.backlog;
+    const firstPlain = entries.findLastIndex(({ plain }) => !plain) + 1;
     let missing = this.historyLines + 2 * this.size.rows;
-    let index = this.backlog.length;
-    while (missing > 0 && index > firstPlain) missing -= countLines(this.backlog[--index]?.text ?? '');
+    if (bytes.length < missing) return;
+    let index = entries.length;
+    let start = bytes.length;
+    const previous = (): Buffer => {
+      const end = start;
+      start -= entries[--index]?.bytes ?? 0;
+      return bytes.subarray(start, end);
+    };
+    while (missing > 0 && index > firstPlain) missing -= countLines(previous());
     // The skip ends at the start of a line, because only there is the cursor's column known.
-    const lastIndex = this.backlog.findLastIndex(({ text }, at) => at < index && text.includes('\r\n'));
-    const last = this.backlog[lastIndex];
-    if (!last || lastIndex < firstPlain) return;
+    let cut = -1;
+    while (cut < 0 && index > firstPlain) cut = previous().lastIndexOf('\r\n');
+    if (cut < 0) return;
+    const keptBytes = (entries[index]?.bytes ?? 0) - cut;
     const emulator = this.parse(firstPlain);
     if (emulator.hasScrollRegion()) return;
 
-    const skipped = this.backlog.splice(0, lastIndex - firstPlain + 1);
-    for (const entry of skipped) this.count(entry, -1);
-    const cut = last.text.lastIndexOf('\r\n');
-    const pen = penAfter([...skipped.slice(0, -1).map(({ text }) => text), last.text.slice(0, cut)]);
-    emulator.feed(Buffer.from(pen + last.text.slice(cut), 'latin1'));
+    const [, skipped] = this.backlog.take(index - firstPlain + 1);
+    emulator.feed(Buffer.from(penAfter(skipped.subarray(0, -keptBytes)), 'latin1'));
+    emulator.feed(skipped.subarray(-keptBytes));
   }
 }
 
@@ -207,7 +201,9 @@ export function answeredQueries(output: Buffer, offset: number): Query[] {
   return queries;
 }
 
-function countLines(text: string): number {
+function countLines(bytes: Buffer): number {
+  // A string is searched without leaving JavaScript for each line.
+  const text = bytes.toString('latin1');
   let lines = 0;
   for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) lines++;
   return lines;

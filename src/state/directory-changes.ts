@@ -10,7 +10,11 @@ const WATCHED_MS = 60_000;
 const POLLED_MS = 3000;
 
 /** Calls `look` now and after each change of the names in a directory, until `signal` aborts. In between it sleeps. */
-export async function lookOnChange(directory: () => string, look: () => Promise<void>, signal: AbortSignal): Promise<void> {
+export async function lookOnChange(
+  directory: () => string,
+  look: () => Promise<void>,
+  signal: AbortSignal,
+): Promise<void> {
   while (!signal.aborted) {
     const changed = new AbortController();
     const wake = (): void => changed.abort();

@@ -1,4 +1,5 @@
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { Recycler } from '../stream/recycler';
 import type { ResumableStream } from '../stream/resumable';
 import { DeltaEncoder, type Piece } from './delta';
 import { CHUNK_BYTES, Checksum } from './digests';
@@ -10,14 +11,15 @@ import type { Pipe } from './walk';
 
 /** Sends what stands between an item's `start` and its `end`. Each method gives the checksum for the end. */
 export class ContentSender {
-  /** Chunks on their way, oldest first, with the offset at which the stream is done with each. */
-  private readonly chunks: { data: Buffer; freeAt: number }[] = [];
+  private readonly chunks: Recycler;
 
   constructor(
     private readonly stream: ResumableStream,
     private readonly talk: Conversation<FromReceiver, FromSender>,
     private readonly report: Report,
-  ) {}
+  ) {
+    this.chunks = new Recycler(stream, CHUNK_BYTES);
+  }
 
   get over(): boolean {
     return this.stream.destroyed || this.stream.closedByPeer;
@@ -44,12 +46,12 @@ export class ContentSender {
       holeBytes = 0;
     };
     const digest = await file.read(offset, {
-      allocate: (bytes) => this.bufferFor(bytes),
+      allocate: (bytes) => this.chunks.allocate(bytes),
       data: async (data) => {
         endHole();
         if (encoder) return this.passPieces(encoder.push(data));
         await this.pass(data);
-        if (data.length === CHUNK_BYTES) this.chunks.push({ data, freeAt: this.stream.written });
+        this.chunks.written(data);
       },
       hole: holes
         ? async (bytes) => {
@@ -63,14 +65,6 @@ export class ContentSender {
     endHole();
     if (encoder) await this.passPieces(encoder.flush());
     return digest;
-  }
-
-  /** Fresh memory costs page faults, so a chunk that has been acknowledged is used again. */
-  private bufferFor(bytes: number): Buffer {
-    const [oldest] = this.chunks;
-    if (bytes < CHUNK_BYTES || !oldest || oldest.freeAt > this.stream.acked) return Buffer.allocUnsafe(bytes);
-    this.chunks.shift();
-    return oldest.data;
   }
 
   private async pass(data: Buffer): Promise<void> {

@@ -15,7 +15,10 @@ export interface Frame {
 /** A frame with its header written and its payload left for the caller to fill. */
 export function allocateFrame(type: number, payloadBytes: number, allocatedBytes = payloadBytes): Buffer {
   if (payloadBytes > MAX_PAYLOAD_BYTES) throw tooLarge(payloadBytes);
-  const frame = Buffer.allocUnsafe(HEADER_BYTES + allocatedBytes);
+  return putHeader(Buffer.allocUnsafe(HEADER_BYTES + allocatedBytes), type, payloadBytes);
+}
+
+export function putHeader(frame: Buffer, type: number, payloadBytes: number): Buffer {
   frame[0] = type;
   frame.writeUInt32BE(payloadBytes, 1);
   return frame;

@@ -12,7 +12,7 @@ function pictures(before, output, size = { cols: 12, rows: 5 }) {
   return [false, true].map((skipping) => {
     const emulator = new Emulator(size, 50);
     emulator.feed(Buffer.from(latin1(before), 'latin1'));
-    const parts = skipping ? withoutOverdrawn(latin1(output), emulator) : [Buffer.from(output)];
+    const parts = skipping ? withoutOverdrawn(Buffer.from(output), emulator) : [Buffer.from(output)];
     for (const part of parts) emulator.feed(part);
     return { picture: paint(emulator, 'history'), bytes: Buffer.concat(parts).length };
   });

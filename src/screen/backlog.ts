@@ -1,0 +1,91 @@
+import type { Size } from '../wire/terminal';
+import type { Sequence } from './tokenizer';
+
+/** A question to the terminal. */
+export interface Query {
+  sequence: Sequence;
+  /** There is a reply to come for each. */
+  subjects: string[];
+  /** It ends the token before it, which would go on if the query were just left out. */
+  interrupts: boolean;
+  /** Filled in when the emulator gets there. */
+  reply?: string;
+}
+
+/** What follows a stretch of output. */
+export interface Mark {
+  query?: Query;
+  size?: Size;
+  unmodelled?: boolean;
+}
+
+export interface Entry {
+  bytes: number;
+  plain: boolean;
+  mark?: Mark;
+}
+
+const FIRST_BYTES = 4096;
+const JOIN_BYTES = 1024;
+
+/**
+ * Output that the emulator has yet to be fed. It stands in one buffer that is used again and again, because in a
+ * flood fresh memory costs more than all the reading.
+ */
+export class Backlog {
+  private store = Buffer.allocUnsafeSlow(FIRST_BYTES);
+  private start = 0;
+  private end = 0;
+  readonly entries: Entry[] = [];
+  /** Of the entries that are not plain. */
+  intricateBytes = 0;
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  /** Good until the next `add`. */
+  get bytes(): Buffer {
+    return this.store.subarray(this.start, this.end);
+  }
+
+  add(texts: readonly string[], plain: boolean, mark?: Mark): void {
+    let bytes = 0;
+    for (const text of texts) bytes += text.length;
+    if (this.end + bytes > this.store.length) this.makeRoom(bytes);
+    for (const text of texts) this.end += this.store.write(text, this.end, 'latin1');
+    if (!plain) this.intricateBytes += bytes;
+    const last = this.entries[this.entries.length - 1];
+    if (last && !last.mark && !mark && last.plain === plain && Math.max(last.bytes, bytes) < JOIN_BYTES)
+      last.bytes += bytes;
+    else this.entries.push({ bytes, plain, mark });
+  }
+
+  /** Removes the first `count` entries. Their bytes are good until the next `add`. */
+  take(count: number): [Entry[], Buffer] {
+    const entries = this.entries.splice(0, count);
+    const from = this.start;
+    for (const { bytes, plain } of entries) {
+      this.start += bytes;
+      if (!plain) this.intricateBytes -= bytes;
+    }
+    const taken = this.store.subarray(from, this.start);
+    if (this.length === 0) this.start = this.end = 0;
+    return [entries, taken];
+  }
+
+  /** Gives back the memory of a burst. */
+  shrink(): void {
+    if (this.length === 0 && this.store.length > FIRST_BYTES) this.store = Buffer.allocUnsafeSlow(FIRST_BYTES);
+  }
+
+  private makeRoom(bytes: number): void {
+    const { store, length } = this;
+    const needed = length + bytes;
+    // With a third left free, moving the rest to the front is rare enough.
+    if (needed > (store.length * 2) / 3) this.store = Buffer.allocUnsafeSlow(Math.max(2 * needed, 2 * store.length));
+    store.copy(this.store, 0, this.start, this.end);
+    this.start = 0;
+    this.end = length;
+  }
+}
