@@ -39,8 +39,9 @@ async function rates(lab, count) {
 
 export async function recovery(lab) {
   await slowTunnel(lab);
-  await lab.laptop.must('new', '-d', 'devbox:flood', '-c', 'read line; exec base64 /dev/urandom');
+  await lab.laptop.must('new', '-d', 'devbox:flood', '-c', 'echo ready; read line; exec base64 /dev/urandom');
   const terminal = lab.laptop.terminal(['attach', 'devbox:flood']);
+  await terminal.see('ready');
   let shown = 0;
   terminal.pty.onData(() => {
     for (const { length } of terminal.chunks.splice(0)) shown += length;

@@ -58,6 +58,9 @@ async function start(
   // By default glibc hands freed buffers back at once, and bulk data then spends its time in page faults.
   if (name === 'tunnel' || name === 'courier')
     Object.assign(env, { MALLOC_TOP_PAD_: String(16 << 20), MALLOC_MMAP_THRESHOLD_: String(1 << 20) });
+  // A keeper holds back only what a compressor takes anew for each frame, and returns large buffers for good.
+  if (name === 'keeper')
+    Object.assign(env, { MALLOC_TRIM_THRESHOLD_: String(1 << 20), MALLOC_MMAP_THRESHOLD_: String(256 << 10) });
   const child = spawn(program, args, { cwd, env, detached: true, stdio: ['pipe', 'pipe', 'ignore'] });
   child.stdin.on('error', ignore).end(JSON.stringify(orders));
   const line = await within(

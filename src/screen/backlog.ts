@@ -17,6 +17,8 @@ export interface Mark {
   query?: Query;
   size?: Size;
   unmodelled?: boolean;
+  /** It may confine scrolling. */
+  margins?: boolean;
 }
 
 export interface Entry {
@@ -26,7 +28,6 @@ export interface Entry {
 }
 
 const FIRST_BYTES = 4096;
-const JOIN_BYTES = 1024;
 
 /**
  * Output that the emulator has yet to be fed. It stands in one buffer that is used again and again, because in a
@@ -44,7 +45,7 @@ export class Backlog {
     return this.end - this.start;
   }
 
-  /** Good until the next `add`. */
+  /** Good until the next change. */
   get bytes(): Buffer {
     return this.store.subarray(this.start, this.end);
   }
@@ -56,9 +57,25 @@ export class Backlog {
     for (const text of texts) this.end += this.store.write(text, this.end, 'latin1');
     if (!plain) this.intricateBytes += bytes;
     const last = this.entries[this.entries.length - 1];
-    if (last && !last.mark && !mark && last.plain === plain && Math.max(last.bytes, bytes) < JOIN_BYTES)
-      last.bytes += bytes;
+    if (last && !last.mark && !mark && last.plain === plain) last.bytes += bytes;
     else this.entries.push({ bytes, plain, mark });
+  }
+
+  /** Puts `text`, which must be shorter, in the place of the first `bytes` of a plain entry that begins `at`. */
+  replace(entry: Entry, at: number, bytes: number, text: string): void {
+    const saved = bytes - text.length;
+    this.store.copyWithin(this.start + saved, this.start, this.start + at);
+    this.start += saved;
+    this.store.write(text, this.start + at, 'latin1');
+    entry.bytes -= saved;
+  }
+
+  /** Makes two of the first entry, which must be plain. */
+  splitFirst(bytes: number): void {
+    const [first] = this.entries;
+    if (!first) return;
+    first.bytes -= bytes;
+    this.entries.unshift({ bytes, plain: true });
   }
 
   /** Removes the first `count` entries. Their bytes are good until the next `add`. */

@@ -13,6 +13,11 @@ import { isString, isTruncated, MAX_SEQUENCE_BYTES, type Sequence, type Token, T
 export type { Query };
 
 const MAX_BACKLOG_ENTRIES = 8192;
+/** Plain text of this length is queued apart from its neighbours, so that it can be skipped without them. */
+const OWN_ENTRY_BYTES = 2048;
+/** As it stands inside text. Any other spelling is a token, and gets a mark. */
+const SCROLL_REGION = /\x1b\[[\d;:]{1,64}r/;
+const MAX_PLAIN_SEQUENCE_BYTES = 67;
 /** V8 maps fresh memory for every string of 128 KiB or more. */
 const PIECE_BYTES = 64 * 1024;
 /** Less than this holds too few frames to be worth looking for overdrawn ones. */
@@ -96,8 +101,11 @@ export class Screen {
       const interrupts = this.leftOpen;
       this.leftOpen = leavesOpen(token);
       if (token.kind === 'text') {
+        const alone = token.plain && token.bytes.length >= OWN_ENTRY_BYTES;
+        if (alone && !plain) queueParts();
         parts.push(token.bytes);
         plain &&= token.plain;
+        if (alone) queueParts();
         continue;
       }
       this.standIn.watch(token);
@@ -108,6 +116,7 @@ export class Screen {
       const query = subjects && { sequence: token, subjects, interrupts };
       if (query) queries.push(query);
       if (query || isUnmodelled(token)) queueParts({ query, unmodelled: !query });
+      else if (token.kind === 'csi' && /[rs]$/.test(token.body)) queueParts({ margins: true });
     }
     if (parts.length > 0) queueParts();
     return queries;
@@ -131,10 +140,14 @@ export class Screen {
   /** Keeps the queue within its bounds. Call it after each `write`, once the output has been passed on. */
   digest(): void {
     const { backlog } = this;
-    if (backlog.intricateBytes > STEP_BYTES || backlog.entries.length > MAX_BACKLOG_ENTRIES) this.parse();
+    if (backlog.intricateBytes > STEP_BYTES || backlog.entries.length > MAX_BACKLOG_ENTRIES) this.catchUp();
     if (backlog.length <= this.maxBacklogBytes) return;
     this.skipScrolledAway();
-    while (backlog.length > this.maxBacklogBytes - STEP_BYTES) this.parse(1);
+    while (backlog.length > this.maxBacklogBytes - STEP_BYTES) {
+      const [first] = backlog.entries;
+      if (first?.plain && first.bytes > STEP_BYTES) backlog.splitFirst(boundaryNear(backlog.bytes, STEP_BYTES));
+      this.parse(1);
+    }
   }
 
   /** Feeds the emulator the first `count` entries. */
@@ -161,32 +174,41 @@ export class Screen {
     return emulator;
   }
 
-  /** Drops plain output that is followed by enough plain lines to push it, and all it overwrote, out of the history. */
+  /** Of each stretch of plain output, drops what later lines of it push out of the history, with all that it overwrote. */
   private skipScrolledAway(): void {
-    const { entries, bytes } = this.backlog;
-    const firstPlain = entries.findLastIndex(({ plain }) => !plain) + 1;
-    let missing = this.historyLines + 2 * this.size.rows;
-    if (bytes.length < missing) return;
-    let index = entries.length;
-    let start = bytes.length;
-    const previous = (): Buffer => {
-      const end = start;
-      start -= entries[--index]?.bytes ?? 0;
-      return bytes.subarray(start, end);
-    };
-    while (missing > 0 && index > firstPlain) missing -= countLines(previous());
-    // The skip ends at the start of a line, because only there is the cursor's column known.
-    let cut = -1;
-    while (cut < 0 && index > firstPlain) cut = previous().lastIndexOf('\r\n');
-    if (cut < 0) return;
-    const keptBytes = (entries[index]?.bytes ?? 0) - cut;
-    const emulator = this.parse(firstPlain);
-    if (emulator.hasScrollRegion()) return;
-
-    const [, skipped] = this.backlog.take(index - firstPlain + 1);
-    emulator.feed(Buffer.from(penAfter(skipped.subarray(0, -keptBytes)), 'latin1'));
-    emulator.feed(skipped.subarray(-keptBytes));
+    const { backlog } = this;
+    const keptLines = this.historyLines + 2 * this.size.rows;
+    if (backlog.length < keptLines) return;
+    let at = 0;
+    let doubtful = this.loaded?.hasScrollRegion();
+    for (const entry of [...backlog.entries]) {
+      const bytes = backlog.bytes.subarray(at, at + entry.bytes);
+      if (!entry.plain) doubtful ||= entry.mark?.margins || SCROLL_REGION.test(bytes.toString('latin1'));
+      const cut = entry.plain ? startOfLastLines(bytes, keptLines) : 0;
+      if (cut > 0 && doubtful) {
+        doubtful = this.parse(backlog.entries.indexOf(entry)).hasScrollRegion();
+        at = 0;
+      }
+      const pen = cut > 0 && !doubtful ? penAfter(bytes.subarray(0, cut)) : undefined;
+      if (pen !== undefined && pen.length < cut) backlog.replace(entry, at, cut, pen);
+      at += entry.bytes;
+    }
   }
+}
+
+/** Where a line's end comes before so many more, or 0. Only at the start of a line is the cursor's column known. */
+function startOfLastLines(plain: Buffer, lines: number): number {
+  if (plain.length < lines) return 0;
+  let at = plain.length;
+  for (let missing = lines; missing > 0 && at > 0; missing--) at = plain.lastIndexOf(0x0a, at - 1);
+  return at < 2 ? 0 : Math.max(0, plain.lastIndexOf('\r\n', at - 2));
+}
+
+/** The last place up to `at` that is inside no character or sequence of plain output. */
+function boundaryNear(plain: Buffer, at: number): number {
+  const last = plain.subarray(at - MAX_PLAIN_SEQUENCE_BYTES, at).lastIndexOf(0x1b);
+  if (last >= 0) return at - MAX_PLAIN_SEQUENCE_BYTES + last;
+  return [at, at - 1, at - 2].find((place) => ((plain[place] ?? 0) & 0xc0) !== 0x80) ?? at - 3;
 }
 
 /** The queries in old output that begins at byte number `offset`. They have had their answers. */
@@ -199,12 +221,4 @@ export function answeredQueries(output: Buffer, offset: number): Query[] {
     interrupts = leavesOpen(sequence);
   }
   return queries;
-}
-
-function countLines(bytes: Buffer): number {
-  // A string is searched without leaving JavaScript for each line.
-  const text = bytes.toString('latin1');
-  let lines = 0;
-  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) lines++;
-  return lines;
 }

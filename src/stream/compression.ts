@@ -14,6 +14,7 @@ function zlib(): typeof import('node:zlib') {
 
 /** One direction of one wire. The sender's and the receiver's see the same frames, and so have the same dictionary. */
 export class Codec {
+  private store: Buffer | undefined;
   private dictionary: Buffer | undefined;
 
   /** Undefined if the bytes do not shrink. */
@@ -42,7 +43,11 @@ export class Codec {
 
   /** Makes a copy, because the bytes' owner may use their buffer again. */
   private remember(plain: Buffer): void {
-    const older = plain.length < DICTIONARY_BYTES && this.dictionary?.subarray(plain.length - DICTIONARY_BYTES);
-    this.dictionary = Buffer.concat([...(older ? [older] : []), plain.subarray(-DICTIONARY_BYTES)]);
+    this.store ??= Buffer.allocUnsafeSlow(DICTIONARY_BYTES);
+    const newer = plain.subarray(-DICTIONARY_BYTES);
+    const held = this.dictionary?.length ?? 0;
+    const older = Math.min(held, DICTIONARY_BYTES - newer.length);
+    this.store.copyWithin(0, held - older, held).set(newer, older);
+    this.dictionary = this.store.subarray(0, older + newer.length);
   }
 }

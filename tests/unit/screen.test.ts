@@ -139,10 +139,10 @@ test('long history is whole and in order through a resize, bounded, and gone aft
 test('skipping output that scrolls away changes nothing that is left', () => {
   const flood = output([...TEXT, '\r\n', '\r\n', '\r\n', '\n', ...PENS, ...csi('K')], 400);
   fc.assert(
-    fc.property(anyOutput, flood, (start, plain) => {
+    fc.property(anyOutput, anyOutput, anyOutput, flood, (start, middle, end, plain) => {
       const screen = new Screen(SIZE, 20);
-      // Padding makes each piece an entry of its own, as in a real flood.
-      const pieces = [start, ...Array.from({ length: 6 }, () => Buffer.concat([plain, Buffer.alloc(1024)]))];
+      const stretch = Array.from({ length: 3 }, () => Buffer.concat([plain, Buffer.alloc(2048)]));
+      const pieces = [start, ...stretch, middle, ...stretch, end];
       for (const piece of pieces) screen.write(piece);
       const whole = emulatorAfter(...pieces);
       expect([stateOf(screen.emulator), captureLines(screen.emulator, true)]).toEqual([
@@ -151,6 +151,22 @@ test('skipping output that scrolls away changes nothing that is left', () => {
       ]);
     }),
   );
+});
+
+test.each(['\x1b[2;4r', '\x1b[2;\r4r', '\x1b[?69h\x1b[2;5s'])('a flood after %j is not skipped', (margins) => {
+  const flood = Array.from({ length: 900 }, (_, index) => `${'-'.repeat(index < 3 ? 9 : 0)}${index}\r\n`).join('');
+  const pieces = [`${margins}\x1b[${SIZE.rows}H`, flood].map((text) => Buffer.from(text));
+  const screen = new Screen(SIZE, 20);
+  for (const piece of pieces) screen.write(piece);
+  expect(captureLines(screen.emulator, true)).toEqual(captureLines(emulatorAfter(...pieces), true));
+});
+
+test('a line longer than the queue is fed in steps that cut no character or colour', () => {
+  const line = Buffer.from(Array.from({ length: 40_000 }, (_, index) => `\x1b[3${index % 8}m構é${index}`).join(''));
+  const screen = new Screen(SIZE, 20);
+  screen.write(line);
+  screen.digest();
+  expect(captureLines(screen.emulator, true)).toEqual(captureLines(emulatorAfter(line), true));
 });
 
 test('lines laid over the screen at any byte leave no trace', () => {
