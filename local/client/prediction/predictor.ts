@@ -75,7 +75,10 @@ export class Predictor implements Layer {
     this.supported = true;
     if (!this.review()) return;
     this.engine.judge(number, viewOf(this.display.model));
-    this.update();
+    // Keys that were typed while it was off are counted now, so that the next one need not stand for them.
+    if (this.typedWhileOff) this.doubt();
+    else this.update();
+    this.typedWhileOff = false;
   }
 
   /** Something has happened that the predictions did not reckon with: a resize, an outage, a new painting. */
