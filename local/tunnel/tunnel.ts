@@ -1,8 +1,10 @@
 import type { Duplex } from 'node:stream';
+import { setFlagsFromString } from 'node:v8';
 import type * as v from 'valibot';
 import { onAbort } from '../../src/abort';
 import { within } from '../../src/clock';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
+import { EAGER_TIERING } from '../../src/daemon/tiering';
 import { ownVariables } from '../../src/daemon/variables';
 import { causeOf, HawserError, ignore } from '../../src/errors';
 import type { Forward } from '../../src/forward/spec';
@@ -84,6 +86,8 @@ export class Tunnel {
     this.link.onPointless = () => void this.stop();
     this.link.onConnected = (carrier) => {
       const { identity } = carrier;
+      // Not from the start, which it would slow.
+      for (const flag of EAGER_TIERING) setFlagsFromString(flag);
       if (hadSessions(places, spec.name) === undefined) this.countSessions(carrier).catch(ignore);
       this.binding = carrier.connection.binding;
       this.spares.connected(this.route);

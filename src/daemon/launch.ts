@@ -14,7 +14,7 @@ const BULK_HEAP = ['--max-semi-space-size=4', '--initial-old-space-size=32', '--
 const NODE_FLAGS: Record<DaemonName, string[]> = {
   keeper: ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc', ...EAGER_TIERING],
   supervisor: ['--max-semi-space-size=2'],
-  tunnel: [...BULK_HEAP, ...EAGER_TIERING],
+  tunnel: BULK_HEAP,
   courier: BULK_HEAP,
   background: ['--max-semi-space-size=1'],
 };
