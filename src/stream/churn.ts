@@ -1,6 +1,6 @@
 import { now } from '../clock';
 
-const SWEEP_BYTES = 4 * 1024 * 1024;
+const SWEEP_BYTES = 8 * 1024 * 1024;
 /** Buffers that wait out an outage survive minor collections, and V8 would let 64 MB of them lie. */
 const FULL_SWEEP_MS = 10_000;
 
