@@ -1,4 +1,4 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { flagsOf } from './options';
 
 /** What each command's help ends with, and the manual repeats. */
@@ -32,6 +32,8 @@ export function define(
 ): void {
   const command = program.command(usage, { hidden }).aliases(aliases).description(about);
   for (const add of options) add(command);
+  // The program's own -v is not found at the end of a group such as -rv.
+  command.addOption(new Option('-v, --verbose').hideHelp());
   examplesOf.set(command, examples);
   if (examples.length > 0)
     command.addHelpText('after', `\nExamples:\n${examples.map((line) => `  ${line}`).join('\n')}`);

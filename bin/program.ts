@@ -20,11 +20,22 @@ const GROUPS = {
   'Connections and upkeep:': SYSTEM_COMMANDS,
 };
 
+/** For habits from ssh and scp. */
+const HINTS: [error: RegExp, hint: string][] = [
+  [/^unknown option '-t/, 'for a command with a terminal, use hawser HOST:NAME -- COMMAND'],
+  [/^unknown option '-L/, 'to forward a port, use hawser lf HOST PORT:HOST:PORT'],
+  [/^unknown option '-R/, 'to forward a port, use hawser rf HOST PORT:HOST:PORT'],
+  [/^unknown option '-D/, 'for a SOCKS proxy, put DynamicForward in ssh_config'],
+  [/^option '-p, --ssh-port/, '-p is the port in every command, and copies keep their times without it'],
+];
+
 function reworded(error: string): string {
   const line = error
     .trim()
     .replace(/^error: /, '')
     .replaceAll('\n', ' ');
+  const hint = HINTS.find(([pattern]) => pattern.test(line))?.[1];
+  if (hint) return `${line.replace(/\.$/, '')}; ${hint}`;
   return line.replace(/^unknown command '(.+)'$/, '$&; if that is a host, write $1:NAME');
 }
 

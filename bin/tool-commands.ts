@@ -91,6 +91,8 @@ export const TOOL_COMMANDS: Definition[] = [
           .option('-n, --dry-run', 'list what would be copied and deleted, and change nothing')
           .option('--no-clobber', 'leave files that exist as they are')
           .option('--fsync', 'succeed only when everything is on the disk')
+          .option('-q, --quiet', 'show no progress')
+          .option('-P, --port <PORT>', 'as -p, the way scp spells it', whole(1, 65_535))
           .option('--timeout <S>', 'give up after so long without the network', duration),
       sshOptions,
     ],

@@ -9,7 +9,7 @@ needs='sshd:openssh-server ssh:openssh-client tmux:tmux ps:procps'
 case $1 in
   test)
     needs="$needs vim:vim nvim:neovim less:less git:git curl:curl python3:python3 zsh:zsh fish:fish tcsh:tcsh dash:dash dropbear:dropbear-bin rsync:rsync tic:ncurses-bin"
-    [ "$(uname)" != Linux ] || needs="$needs ip:iproute2 unshare:util-linux pam_oath.so:libpam-oath libnss_wrapper.so:libnss-wrapper openssl:openssl Xvfb:xvfb xclip:xclip"
+    [ "$(uname)" != Linux ] || needs="$needs ip:iproute2 unshare:util-linux pam_oath.so:libpam-oath libnss_wrapper.so:libnss-wrapper openssl:openssl Xvfb:xvfb xclip:xclip sudo:sudo"
     ;;
   arm64) needs="$needs qemu-aarch64:qemu-user /usr/aarch64-linux-gnu/lib/libstdc++.so.6:libstdc++6-arm64-cross" ;;
   bench)

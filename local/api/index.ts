@@ -9,6 +9,7 @@ import { type Forwarding, startForwards } from '../core/forwards';
 import type { Host } from '../core/host';
 import { Laptop } from '../core/laptop';
 import { asJson, listHost } from '../core/listing';
+import { withOwnLogin } from '../core/login-options';
 import { findSession } from '../core/sessions';
 import { checkName, parseHost } from '../core/target';
 import { copy } from './copy';
@@ -75,7 +76,7 @@ export const connect: typeof api.connect = (name, options = {}) =>
     const closing = new AbortController();
     setMaxListeners(0, closing.signal);
     const flags = { config, sshConfig, sshOptions, loginName: user, sshPort: port, forwardAgent };
-    const laptop = await Laptop.load(flags, presenterFor(options), closing.signal);
+    const laptop = await Laptop.load(withOwnLogin(flags), presenterFor(options), closing.signal);
     const host = laptop.host(parseHost(name));
     await host.ask(supervisor.hello, {}, { signal });
     return hostOn(laptop, host.underWay, closing);

@@ -5,10 +5,11 @@ import { basename, join } from 'node:path';
 import { within } from '../../src/clock';
 import { causeOf, codeOf } from '../../src/errors';
 import { remove } from '../../src/state/files';
+import { randomId } from '../../src/state/ids';
 import { formatBytes, progressBar } from '../../src/text/units';
 import { anyPathExists, UPLOAD_LIMITS } from '../../src/wire/upload';
 import type { Host } from '../core/host';
-import { upload } from '../core/upload';
+import { discardUploads, upload } from '../core/upload';
 import { clipboardImage } from '../services/clipboard-image';
 import type { Notices } from './notices';
 import { asDropped, type PastedFile, pastedFiles } from './pasted-paths';
@@ -30,6 +31,7 @@ function sizeOf(files: readonly PastedFile[]): number {
 /** Coding agents take one path from each paste. */
 async function uploadAll(host: Host, files: PastedFile[], screen: UploadScreen, signal: AbortSignal): Promise<string> {
   const paths: string[] = [];
+  const ids: string[] = [];
   for (const [index, { path }] of files.entries()) {
     const show = (bytes: number): void => {
       const share = Math.min(1, (sizeOf(files.slice(0, index)) + bytes) / Math.max(1, sizeOf(files)));
@@ -38,7 +40,13 @@ async function uploadAll(host: Host, files: PastedFile[], screen: UploadScreen, 
       );
     };
     show(0);
-    paths.push(asDropped(await upload(host, path, signal, show)));
+    const id = randomId(6);
+    ids.push(id);
+    const uploaded = await upload(host, id, path, signal, show).catch((error) => {
+      discardUploads(host, ids);
+      throw error;
+    });
+    paths.push(asDropped(uploaded));
   }
   const [start, end] = screen.bracketed() ? [PASTE_START, PASTE_END] : ['', ''];
   return Buffer.from(paths.map((path) => start + path + end).join(' ')).toString('latin1');

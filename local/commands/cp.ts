@@ -3,6 +3,7 @@ import { attend } from '../../src/cli/transfer-task';
 import { HawserError } from '../../src/errors';
 import { copy, type Place } from '../core/copy';
 import type { Flags } from '../core/laptop';
+import { withOwnLogin } from '../core/login-options';
 import { LOCAL, parsePlace } from '../core/target';
 import { loadLaptop } from './laptop';
 
@@ -14,11 +15,13 @@ export interface CopyFlags extends Flags {
   clobber?: boolean;
   fsync?: boolean;
   timeout?: number;
+  port?: number;
+  quiet?: boolean;
 }
 
 export async function cp(words: string[], flags: CopyFlags): Promise<number> {
   const written = words.map(parsePlace);
-  const laptop = await loadLaptop(flags);
+  const laptop = await loadLaptop(withOwnLogin({ ...flags, sshPort: flags.sshPort ?? flags.port }));
   const sources = written.map(
     ({ host, path }): Place => ({ host: host === undefined ? undefined : laptop.host(host), path }),
   );
@@ -26,7 +29,7 @@ export async function cp(words: string[], flags: CopyFlags): Promise<number> {
   if (!to || sources.length === 0)
     throw new HawserError('give SOURCE and DEST, as in: hawser cp notes.txt devbox:', 'usage');
   if (!sources.some(({ host }) => host)) to.host ??= laptop.host(LOCAL);
-  const progress = new Progress(flags.dryRun ? false : undefined);
+  const progress = new Progress(flags.dryRun || flags.quiet ? false : undefined);
   const { recursive, dryRun, clobber, fsync } = flags;
   const options = {
     recursive,

@@ -14,7 +14,7 @@ export async function kill(texts: string[], flags: Flags): Promise<number> {
   const unnamed = targets.find(({ name }) => name === undefined)?.host.name;
   if (unnamed)
     throw new HawserError(
-      `name the session to kill, as in ${unnamed}:NAME or HOST:${unnamed}; kill-server ends all of a host's`,
+      `no connected host has a session named ${unnamed}; name the session to kill as HOST:NAME, or end all of a host's with kill-server`,
       'usage',
     );
   const results = await Promise.allSettled(

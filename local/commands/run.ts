@@ -6,6 +6,7 @@ import { causeOf, codeOf, HawserError } from '../../src/errors';
 import { say } from '../../src/text/printable';
 import { matchesWildcard } from '../../src/text/wildcard';
 import type { Flags } from '../core/laptop';
+import { withOwnLogin } from '../core/login-options';
 import type { Running } from '../core/run';
 import { parseHost } from '../core/target';
 import { runCommand } from '../services/command';
@@ -70,7 +71,7 @@ async function attend(running: Running, { nullInput, stdioForward }: RunFlags): 
 
 async function start(text: string, words: string[], flags: RunFlags): Promise<number> {
   const { variables, others } = splitVariables(flags.sshOptions ?? []);
-  const laptop = await loadLaptop({ ...flags, sshOptions: others });
+  const laptop = await loadLaptop(withOwnLogin({ ...flags, sshOptions: others }));
   const host = laptop.host(parseHost(text));
   const { login } = host.dialer;
   // git tells by this whether it may pass a port and options.

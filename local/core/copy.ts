@@ -110,7 +110,7 @@ function locate({ host, path }: Place): { machine: string; path: string } {
 /** Such a copy would go on finding what it has just made. */
 function refuseCopyIntoItself(source: Place, to: Place): void {
   const [from, into] = [locate(source), locate(to)];
-  if (from.machine === into.machine && into.path.startsWith(`${from.path.replace(/\/$/, '')}/`))
+  if (from.machine === into.machine && `${into.path}/`.startsWith(`${from.path.replace(/\/$/, '')}/`))
     throw new HawserError(`${source.path} cannot be copied into itself`, 'usage');
 }
 

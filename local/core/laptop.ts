@@ -12,6 +12,7 @@ import type { TunnelSpec } from '../tunnel/protocol';
 import { laptopLog, readNote, runningTunnels, tunnelSocket } from '../tunnel/registry';
 import type { Host, HostDialer } from './host';
 import { LocalDialer } from './local-dialer';
+import { ignoredLoginOption } from './login-options';
 import { LOCAL, withUserAndPort } from './target';
 import { TunnelDialer } from './tunnel-dialer';
 
@@ -24,6 +25,8 @@ export interface Flags extends Partial<Settings> {
   /** As ssh's -l and -p. They make the host another one, with a tunnel of its own. */
   loginName?: string;
   sshPort?: number;
+  /** A running tunnel that leads elsewhere than these flags would is an error, and not only worth a notice. */
+  exactLogin?: boolean;
 }
 
 export function standingForwards({ localForwards, remoteForwards }: Settings): Forward[] {
@@ -119,19 +122,37 @@ export class Laptop {
     const name = given || path ? written : this.qualify(written);
     const spec =
       given ?? (name === written ? undefined : { ...this.tunnelSpec(written), name, destination: name, forwards: [] });
-    const host = this.hosts.get(name) ?? this.newHost(name, spec, path);
+    const host = this.hosts.get(name) ?? this.newHost(name, spec, path, !given && !path);
     if (name !== written) this.aliases.set(name, written);
     this.hosts.set(name, host);
     return host;
   }
 
-  private newHost(name: string, spec = this.tunnelSpec(name), path?: string): Host {
+  private newHost(name: string, spec = this.tunnelSpec(name), path?: string, byFlags = false): Host {
     const { ctlSocket } = this.flags;
     const dialer =
       name === LOCAL
         ? new LocalDialer(ctlSocket, !spec.noServerStart)
-        : new TunnelDialer(spec, this.places, path ?? this.tunnelPath(name));
+        : new TunnelDialer(
+            spec,
+            this.places,
+            path ?? this.tunnelPath(name),
+            byFlags ? this.loginCheck(name) : undefined,
+          );
     return new AnyHost<HostDialer>(name, dialer, spec.heartbeat).with(this.caller);
+  }
+
+  private loginCheck(name: string): (running: TunnelSpec) => void {
+    const { sshOptions = [], sshConfig, exactLogin } = this.flags;
+    const asked = { sshOptions, sshConfig: sshConfig && this.tunnelSpec(name).sshConfig };
+    let told = false;
+    return (running) => {
+      const text = told ? undefined : ignoredLoginOption(name, asked, running);
+      if (text === undefined) return;
+      if (exactLogin) throw new HawserError(text, 'host-setup');
+      told = true;
+      this.caller.presenter.show({ kind: 'notice', text });
+    };
   }
 
   /** `local` and every host that has a tunnel. */

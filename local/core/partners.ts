@@ -61,7 +61,10 @@ export async function viaPartner(laptop: Laptop, search: Search): Promise<Opened
   for (const since = now(); ; await sleep(POLL_MS)) {
     const hosts = named ? [named] : await laptop.connectedHosts();
     const all = (await Promise.all(hosts.map((host) => partnersOn(host, role, named ? 'patient' : 'passive')))).flat();
-    const partners = all.filter(({ offer }) => name === undefined || offer.session === name);
+    const partners = all
+      .filter(({ offer }) => name === undefined || offer.session === name)
+      // Two names may lead to one host.
+      .filter(({ offer }, at, list) => list.findIndex((one) => one.offer.socket === offer.socket) === at);
     const [first] = partners;
     if (partners.length > 1 && name === undefined) {
       const choices = partners.map(({ host, offer }) => `${spell(host.name, offer.session)} (${offer.summary})`);

@@ -17,7 +17,11 @@ async function sessionNamed(laptop: Laptop, name: string, certain: boolean): Pro
   ]);
   if (isNamedHost(laptop, name)) return undefined;
   const { entries, problems } = await listAll(laptop);
-  const [only, ...others] = entries.filter(({ session }) => session.name === name);
+  const named = entries.filter(({ session }) => session.name === name);
+  // Two names may lead to one host.
+  const [only, ...others] = named.filter(
+    ({ session }, at) => named.findIndex((one) => one.session.id === session.id) === at,
+  );
   if (!only || (await isInKnownHosts(laptop, name))) return undefined;
   const choices = [only, ...others].map(({ host }) => spell(host.name, name)).join(' or ');
   if (others.length > 0) throw new HawserError(`several sessions are named ${name}; write ${choices}`, 'usage');

@@ -43,6 +43,8 @@ export class TunnelDialer implements HostDialer {
     private spec: protocol.TunnelSpec,
     private readonly places: Places,
     private path: string,
+    /** Is shown what the running tunnel was started with, and may refuse it by throwing. */
+    private readonly check: (running: protocol.TunnelSpec) => void = ignore,
   ) {}
 
   get login(): LoginSpec {
@@ -66,6 +68,7 @@ export class TunnelDialer implements HostDialer {
       };
       await call(connection, protocol.dial, request, (payload) => {
         const event = attempt(() => parseJson(protocol.TunnelEvent, payload));
+        if (event?.kind === 'spec') this.check(event.spec);
         if (event?.kind === 'question') asked.push(event.id);
         if (event) this.onEvent(event, presenter);
       });

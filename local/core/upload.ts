@@ -1,9 +1,8 @@
 // Puts a file of the laptop's where a session's program can read it.
 import { basename } from 'node:path';
-import { HawserError } from '../../src/errors';
-import { randomId } from '../../src/state/ids';
+import { HawserError, ignore } from '../../src/errors';
 import { Report } from '../../src/transfer/report';
-import { beginUpload, finishUpload } from '../../src/wire/upload';
+import { beginUpload, cancelUpload, finishUpload } from '../../src/wire/upload';
 import { copy } from './copy';
 import type { Host } from './host';
 
@@ -19,12 +18,12 @@ export function plainName(path: string): string {
 /** Waits through outages. Returns the file's path on the host. */
 export async function upload(
   given: Host,
+  id: string,
   path: string,
   signal: AbortSignal,
   onProgress: (bytes: number) => void,
 ): Promise<string> {
   const host = given.underWay.with({ signal });
-  const id = randomId(6);
   const target = `${(await host.ask(beginUpload, { id })).directory}/${plainName(path)}`;
   let failure: string | undefined;
   const report = new Report((_, text, failed) => {
@@ -35,4 +34,9 @@ export async function upload(
   if (failure !== undefined) throw new HawserError(`${basename(path)}: ${failure}`);
   await host.ask(finishUpload, { id });
   return target;
+}
+
+/** Takes uploads back, once the host can be reached. */
+export function discardUploads(host: Host, ids: readonly string[]): void {
+  for (const id of ids) host.underWay.ask(cancelUpload, { id }).catch(ignore);
 }

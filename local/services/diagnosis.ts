@@ -33,6 +33,8 @@ async function checkAgent(): Promise<Finding> {
     : warning('agent', 'no SSH agent answers, so sessions have no keys', 'eval "$(ssh-agent)" && ssh-add');
 }
 
+const DISPLAY_OF: Record<string, string> = { 'wl-copy': 'WAYLAND_DISPLAY', xclip: 'DISPLAY', xsel: 'DISPLAY' };
+
 function checkProgram(check: string, programs: string[], without: string, fix: string): Finding {
   const found = programs.find((program) => which(program));
   return found ? ok(check, found) : warning(check, without, fix);
@@ -63,8 +65,10 @@ async function checkLaptop(): Promise<Finding[]> {
     ),
     checkProgram(
       'clipboard',
-      copiers(Buffer.alloc(0)).map(({ argv: [program = ''] }) => program),
-      'no clipboard program, so copies go through the terminal',
+      copiers(Buffer.alloc(0))
+        .map(({ argv: [program = ''] }) => program)
+        .filter((program) => !Object.hasOwn(DISPLAY_OF, program) || process.env[DISPLAY_OF[program] ?? '']),
+      'no clipboard program with a display, so copies go through the terminal',
       'install wl-clipboard or xclip',
     ),
   ];

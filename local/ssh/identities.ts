@@ -11,9 +11,11 @@ import { BeyondSsh2 } from './needs';
 const OPENSSH_MAGIC_BYTES = 'openssh-key-v1\0'.length;
 const READABLE_CIPHERS = /^(none|aes(128|192|256)-(ctr|cbc|gcm@openssh\.com))$/;
 
-/** A key that ssh2 can offer. Signing is put off until the server has said that it wants this one. */
+/** A key that ssh2 can offer. */
 export interface Identity {
   publicKey: Buffer;
+  /** Signing asks nobody and changes nothing, so it need not wait until the server has said that it wants this key. */
+  effortless?: boolean;
   sign(data: Buffer, hash: string | undefined, attempt: Attempt): Promise<Buffer>;
 }
 
@@ -109,6 +111,7 @@ export class Identities {
     const isAllowed = (key: Buffer): boolean =>
       (types.length === 0 || types.includes(keyType(key))) && !isTooShort(key, config.get('requiredrsasize'));
     const isConfigured = (key: Buffer): boolean => files.some(({ publicKey }) => publicKey?.equals(key));
+    const addsKeys = (config.get('addkeystoagent') ?? 'false') !== 'false';
     const others = config.on('identitiesonly') ? [] : held.filter((key) => !isConfigured(key));
     Object.assign(this, { held, usable: [], beyondSsh2: [], exposed: [] });
 
@@ -122,7 +125,11 @@ export class Identities {
       const { mode = 0, uid } = tryTo(() => statSync(path)) ?? {};
       if (mode & 0o077 && uid === process.getuid?.()) this.exposed.push(path);
       else if (publicKey && parse(publicKey) && canRead(text))
-        this.usable.push({ publicKey, sign: (...args) => this.signWithFile(path, text, ...args) });
+        this.usable.push({
+          publicKey,
+          effortless: unlocked.has(text) || (!addsKeys && parse(text) !== undefined),
+          sign: (...args) => this.signWithFile(path, text, ...args),
+        });
       else if (text.trim()) this.beyondSsh2.push(`the key ${path}`);
     }
   }

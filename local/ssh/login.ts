@@ -55,6 +55,8 @@ export class Login {
   private readonly tries = new Map<string, number>();
   private keysOffered = 0;
   private signed = false;
+  /** The server had not said that it wants the key that has signed. */
+  private signedUnasked = false;
   private typed = false;
   private keyboardAsked = true;
   private askedNone = false;
@@ -77,6 +79,15 @@ export class Login {
   heard(methods: string[], partialSuccess: boolean): void {
     if (!this.offered && !partialSuccess) this.firstOffer = methods;
     this.offered = methods;
+    if (this.signedUnasked && !partialSuccess) this.signed = false;
+    this.signedUnasked = false;
+  }
+
+  /** Whether to sign now. Asking first if the server wants the key costs a round trip, and the only one got in last time. */
+  signsUnasked(): boolean {
+    const [key, another] = this.identities.usable;
+    this.signedUnasked = key?.effortless === true && !another && !this.offered && this.lastOffer !== undefined;
+    return this.signedUnasked;
   }
 
   async next(): Promise<AnyAuthMethod> {

@@ -9,11 +9,14 @@ const SSH2_WINDOW_BYTES = 2 * 1024 * 1024;
 
 export interface Protocol {
   channelWindowAdjust(channel: number, bytes: number): void;
+  /** Without `sign`, it only asks whether the server wants the key. */
+  authPK(user: string, key: unknown, algorithm?: string, sign?: unknown): void;
   _kex: { sessionID: Buffer; _sig: Buffer };
   _handlers: {
     EXT_INFO(protocol: unknown, extensions: { name: string; algs?: string[] }[]): void;
     SERVICE_ACCEPT(protocol: unknown, name: string): void;
     USERAUTH_FAILURE(protocol: unknown, methods: string[], partial: boolean): void;
+    USERAUTH_PK_OK(protocol: unknown): void;
     USERAUTH_INFO_REQUEST(protocol: unknown, name: string, instructions: string, prompts: unknown[]): void;
     GLOBAL_REQUEST(protocol: unknown, name: string, wantReply: boolean, data: unknown): void;
   };

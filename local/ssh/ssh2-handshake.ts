@@ -78,6 +78,13 @@ function logInAtOnce(client: Client): void {
   });
 }
 
+function signUnasked(client: Client, login: Login): void {
+  const protocol = protocolOf(client);
+  const original = protocol.authPK.bind(protocol);
+  protocol.authPK = (user, key, algorithm, sign) =>
+    !sign && login.signsUnasked() ? protocol._handlers.USERAUTH_PK_OK(protocol) : original(user, key, algorithm, sign);
+}
+
 /** Left alone, ssh2 has the server prove every key at every login, and the first channel waits behind that. */
 function followHostKeys(client: Client, hostKeys: HostKeys, attempt: Attempt): { finished(): Promise<void> } {
   const { _handlers: handlers } = protocolOf(client);
@@ -133,7 +140,10 @@ async function describeFailure(
     const inner =
       (await wire.ending()) === 255 && sshFailure(wire.stderr, `a host in the ProxyCommand for ${config.host}`);
     if (inner && inner.code !== 'unreachable') return inner;
-    return new HawserError(`${failed}: ${lastLine(wire.stderr) || causeOf(error)}`, 'unreachable');
+    return new HawserError(
+      `${failed}: ${lastLine(wire.stderr) || 'its ProxyCommand ended without a word'}`,
+      'unreachable',
+    );
   }
   const message = `${failed}: ${causeOf(error)}`;
   if (/authentication/i.test(error.message)) return login.refusal(message);
@@ -211,6 +221,7 @@ export async function logIn(
   wire.on('data', onData);
   const settleRsaAlgorithm = chooseRsaAlgorithm(client, config);
   logInAtOnce(client);
+  signUnasked(client, login);
   const keyUpdate = followHostKeys(client, hostKeys, attempt);
   overhear(client, login, attempt);
   try {

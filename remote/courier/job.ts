@@ -97,6 +97,8 @@ export async function openJob(places: Places, name: string, login: Login): Promi
       if (endpoint && !ports?.listensOn(endpoint)) return {};
       if (awayMs !== undefined && !(await isAway(current, awayMs))) return {};
       if (!dryRun && endpoint) ports?.stopListening(endpoint);
+      // A laptop that was not told would dial again, and so bring back a supervisor that has just been stopped.
+      if (!dryRun && !endpoint && ports) current?.destroy();
       if (!dryRun && (!endpoint || ports?.idle)) leave();
       return { released: name };
     }),

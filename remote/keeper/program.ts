@@ -15,9 +15,10 @@ const HEALTHY_RUN_MS = 60_000;
 /** How the supervisor starts a login shell is of no interest in a listing. */
 const LOGIN_ARGUMENTS = /(?<=^\S+sh)( --posix)? -l( -C .*)?$/;
 const START_LINE = new RegExp(`^/bin/sh -c .*? ${START_MARK} `);
+const OWN_COMMAND = /^\S*node\S* \S+\/hawser\.cjs/;
 
 export function shortCommandLine(line: string): string {
-  return line.replace(START_LINE, '').replace(LOGIN_ARGUMENTS, '').slice(0, 200);
+  return line.replace(START_LINE, '').replace(LOGIN_ARGUMENTS, '').replace(OWN_COMMAND, 'hawser').slice(0, 200);
 }
 
 export type EndReason = 'exit' | 'killed' | 'max-time' | 'linger';

@@ -4,13 +4,17 @@ import { attempt } from '../../src/errors';
 import { namesIn, privateDirectory, remove } from '../../src/state/files';
 import type { Places } from '../../src/state/paths';
 import { type Route, route } from '../../src/wire/calls';
-import { anyPathExists, beginUpload, finishUpload, UPLOAD_LIMITS } from '../../src/wire/upload';
+import { anyPathExists, beginUpload, cancelUpload, finishUpload, UPLOAD_LIMITS } from '../../src/wire/upload';
 
 export function uploadRoutes(places: Places): Route[] {
   const directoryOf = (id: string): string => privateDirectory(join(places.subdirectory('uploads'), id));
   return [
     route(anyPathExists, ({ paths }) => ({ exists: paths.some((path) => existsSync(path)) })),
     route(beginUpload, ({ id }) => ({ directory: directoryOf(id) })),
+    route(cancelUpload, ({ id }) => {
+      remove(join(places.dir, 'uploads', id));
+      return {};
+    }),
     route(finishUpload, ({ id }) => {
       for (const name of namesIn(directoryOf(id))) chmodSync(join(directoryOf(id), name), 0o600);
       return {};

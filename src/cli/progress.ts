@@ -32,13 +32,18 @@ export class Progress {
   private timer: NodeJS.Timeout | undefined;
   private samples: { at: number; bytes: number }[] = [];
   private startedAt = now();
+  private quietUntil = 0;
   private asking = false;
   private replacesAll = false;
   report = this.newReport();
   /** What the transfer waits for, if it does. */
   waitingFor: string | undefined;
 
-  constructor(readonly shown = process.stderr.isTTY === true) {}
+  /** With `quietMs`, a short transfer leaves the terminal to whatever reads its output. */
+  constructor(
+    readonly shown = process.stderr.isTTY === true,
+    private readonly quietMs = 0,
+  ) {}
 
   begin(): void {
     if (this.shown) this.timer ??= setInterval(() => this.draw(), REDRAW_MS);
@@ -46,6 +51,8 @@ export class Progress {
 
   /** Starts counting afresh, now that data can flow. */
   connected(): Report {
+    this.erase();
+    this.quietUntil = now() + this.quietMs;
     this.startedAt = now();
     this.samples = [];
     this.report = this.newReport();
@@ -106,11 +113,11 @@ export class Progress {
   }
 
   private erase(): void {
-    if (this.timer && !this.asking) process.stderr.write('\r\x1b[K');
+    if (this.timer && !this.asking && now() >= this.quietUntil) process.stderr.write('\r\x1b[K');
   }
 
   private draw(): void {
-    if (this.asking) return;
+    if (this.asking || now() < this.quietUntil) return;
     const latest = { at: now(), bytes: this.report.bytes };
     this.samples = [...this.samples.filter(({ at }) => latest.at - at < RATE_MS), latest];
     const oldest = this.samples[0] ?? latest;

@@ -16,6 +16,7 @@ import { pipeOffer, type Source, walk } from '../transfer/walk';
 import { Progress } from './progress';
 
 const SIGNAL_MS = 100;
+const PIPE_QUIET_MS = 2000;
 
 export interface TransferOptions {
   recursive?: boolean;
@@ -115,7 +116,7 @@ export function receiveTask(
     );
   }
   // A bar would be drawn into data that goes to the same terminal.
-  const progress = new Progress(piped && process.stdout.isTTY ? false : undefined);
+  const progress = new Progress(piped && process.stdout.isTTY ? false : undefined, piped ? PIPE_QUIET_MS : 0);
   const rules = {
     overwrite: overwrite === true || (canAsk() && progress.confirmReplace),
     wanted,

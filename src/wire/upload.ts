@@ -19,3 +19,6 @@ export const beginUpload = operation('begin-upload', v.object({ id: UploadId }),
 
 /** Makes what has arrived there private too. */
 export const finishUpload = operation('finish-upload', v.object({ id: UploadId }), Empty);
+
+/** Removes the directory with whatever has arrived. */
+export const cancelUpload = operation('cancel-upload', v.object({ id: UploadId }), Empty);

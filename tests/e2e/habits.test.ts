@@ -164,3 +164,66 @@ test.each([
   );
   expect(fs.existsSync(laptop.path('ran'))).toBe(false);
 });
+
+test('a running tunnel never stands in silence for another user, port or config', async () => {
+  const lab = await openLab();
+  const { laptop } = lab;
+  await laptop.must('new', '-d', 'devbox:work');
+  const port = async (...options) => (await laptop.must('run', ...options, 'devbox', 'echo $SSH_CLIENT')).trim();
+  expect(await port('-F', lab.sshConfig, '-o', 'ConnectTimeout=9')).toBe(await port());
+  expect(await port('-o', `Port=${lab.sshd.port}`)).not.toBe(await port());
+  expect((await laptop.run('run', '-o', 'User=nobody', 'devbox', 'true')).code).toBe(255);
+
+  const other = writeFile(laptop.path('other-config'), 'Host *\nProxyCommand false\n');
+  for (const args of [
+    ['run', '-F', other, 'devbox', 'touch ran'],
+    ['run', '-o', 'HostName=127.0.0.2', 'devbox', 'touch ran'],
+    ['cp', '-J', 'direct', other, 'devbox:ran'],
+  ])
+    expect(await laptop.run(...args)).toMatchObject({
+      code: 255,
+      stderr: expect.stringContaining('first run: hawser disconnect devbox'),
+    });
+  expect(fs.existsSync(lab.hostPath('ran'))).toBe(false);
+  expect(await laptop.run('ls', '-F', other, 'devbox')).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('devbox is connected without -F'),
+  });
+});
+
+test('a session or a partner that two names lead to counts once', async () => {
+  const lab = await openLab();
+  const { laptop } = lab;
+  await laptop.must('new', '-d', 'devbox:work', '-c', 'hawser receive - >got; exec cat');
+  await laptop.must('connect', 'direct');
+  expect((await laptop.start(['send', '-'], { input: 'once' }).done).code).toBe(0);
+  await until(() => fs.readFileSync(lab.hostPath('got'), 'utf8') === 'once');
+  await laptop.must('kill', 'work');
+  expect(await laptop.json('ls')).toEqual([]);
+});
+
+test("ssh's and scp's flags work, or say what takes their place", async () => {
+  const lab = await openLab();
+  const { laptop } = lab;
+  writeFile(laptop.path('app/file'), 'x');
+  expect(await laptop.must('cp', '-qrv', '-P', String(lab.sshd.port), 'app', 'devbox:')).toContain('app/file');
+  for (const [hint, ...args] of [
+    ['keep their times', 'cp', '-rp', 'app', 'devbox:'],
+    ['into itself', 'cp', '-r', 'devbox:app', 'devbox:app'],
+    ['HOST:NAME -- COMMAND', 'run', '-t', 'devbox', 'top'],
+    ['hawser lf', 'devbox', '-L', '1:x:1'],
+  ])
+    expect(await laptop.run(...args)).toMatchObject({ code: 2, stderr: expect.stringContaining(hint) });
+});
+
+test('neither a forward nor a lent agent undoes kill-server', async () => {
+  const lab = await openLab();
+  const { laptop } = lab;
+  await laptop.startAgent(lab.key);
+  await laptop.must('new', '-d', '-A', 'devbox:job');
+  await laptop.must('lf', '-d', 'devbox', `${await freePort()}:127.0.0.1:${lab.sshd.port}`);
+  await until(() => lab.hostProcesses('courier.cjs').length === 1);
+  await laptop.must('kill-server', '-y', 'devbox');
+  await until(() => laptop.processes('background.cjs').length === 0, undefined, 60_000);
+  expect([lab.hostProcesses('.cjs'), (await laptop.json('tunnels'))[0].state]).toEqual([[], 'idle']);
+});

@@ -261,3 +261,35 @@ labTest("a jump host's ControlMaster that sleep has left dead is bypassed", asyn
   lab.link.restore();
   await works(pane);
 });
+
+labTest('a command waits for a server that greets a reconnect later than it did the first login', async (lab) => {
+  await lab.laptop.must('connect', 'devbox');
+  lab.sshd.wrapper = ['sh', '-c', 'sleep 5; exec "$@"', 'sh'];
+  lab.link.reset();
+  const jobs = ['a', 'b'].map((name) => lab.laptop.run('new', '-d', `devbox:${name}`));
+  expect((await Promise.all(jobs)).map(({ code, stderr }) => [code, stderr])).toEqual([
+    [0, ''],
+    [0, ''],
+  ]);
+});
+
+labTest(
+  'the one key that got in last time signs unasked, and costs no more tries than with ssh once it is withdrawn',
+  async (lab) => {
+    const login = async () => {
+      const from = lab.sshd.log.length;
+      const { code } = await lab.laptop.run('connect', 'devbox');
+      await lab.laptop.run('disconnect', 'devbox');
+      const log = lab.sshd.log.slice(from);
+      return {
+        code,
+        asked: log.includes('Postponed publickey'),
+        failed: log.match(/^Failed publickey/gm)?.length ?? 0,
+      };
+    };
+    expect(await login()).toEqual({ code: 0, asked: true, failed: 0 });
+    expect(await login()).toEqual({ code: 0, asked: false, failed: 0 });
+    writeFile(lab.sshd.authorizedKeys, '');
+    expect(await login()).toEqual({ code: 255, asked: false, failed: 1 });
+  },
+);

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { HAWSER, isAlive, openLab, pause, privateBytes, signal, until, writeFile } from '../lab';
+import { descriptorCount, HAWSER, isAlive, openLab, pause, privateBytes, signal, until, writeFile } from '../lab';
 import { describeTree } from '../lab/trees';
 
 const SLOW = { bitsPerSecond: 40e6, roundTripMs: 10 };
@@ -188,4 +188,35 @@ test('as a ProxyCommand it carries ssh through an outage, and never calls itself
     code: 255,
     stderr: expect.stringContaining('connection refused'),
   });
+});
+
+test('a courier serves the next command too, unless a fresh login would differ, and ends with its login', async () => {
+  const lab = await openLab();
+  const { laptop } = lab;
+  lab.configureSsh('SendEnv LC_*');
+  lab.sshd.options = ['AcceptEnv LC_*'];
+  const standbys = () => lab.hostProcesses('hawser: standing by').map(({ pid }) => pid);
+  const run = async (env) => {
+    const { stdout } = await laptop.start(['run', 'devbox', 'echo $PPID $LC_X $(umask)'], { env }).done;
+    const [pid, ...rest] = stdout.trim().split(' ');
+    await until(() => standbys().includes(Number(pid)));
+    return [Number(pid), rest.join(' ')];
+  };
+  const [first] = await run({ LC_X: 'a' });
+  const descriptors = descriptorCount(first);
+  writeFile(laptop.path('file'), 'x');
+  expect((await laptop.start(['cp', 'file', 'devbox:'], { env: { LC_X: 'a' } }).done).code).toBe(0);
+  await until(() => standbys().includes(first));
+  for (let round = 0; round < 3; round++) expect((await run({ LC_X: 'a' }))[0]).toBe(first);
+  await until(() => descriptorCount(first) <= descriptors);
+  expect(await run({ LC_X: 'b' })).toEqual([expect.toSatisfy((pid) => pid !== first), expect.stringMatching(/^b /)]);
+
+  writeFile(lab.hostPath('.bashrc'), 'umask 027\n');
+  const [second, seen] = await run({ LC_X: 'a' });
+  expect([second === first, seen]).toEqual([false, 'a 0027']);
+  signal(second, 'SIGSTOP');
+  expect((await run({ LC_X: 'a' }))[0]).not.toBe(second);
+  signal(second, 'SIGCONT');
+  await laptop.must('disconnect', 'devbox');
+  await until(() => standbys().length === 0);
 });

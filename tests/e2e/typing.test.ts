@@ -1,6 +1,9 @@
 // Prediction, the status bar and switching, with tmux as the judge.
+import * as fs from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { openLab, pause, seededRandom, until } from '../lab';
+import { openLab, pause, rootTest, seededRandom, until, writeFile } from '../lab';
+import { PASSWORD, withPasswords } from '../lab/accounts';
 import { firstBreak, numbersIn } from '../lab/programs';
 
 const SLOW = { bitsPerSecond: 100e6, roundTripMs: 300, queueBytes: 1e6 };
@@ -120,4 +123,73 @@ test('the escape key and s open a board that renames, kills, creates and attache
   await expect.poll(() => pane.state().mouse_button_flag).toBe(1);
   pane.keys('C-^', '.');
   await pane.see('detached from devbox:main');
+});
+
+test('resizes and outages in the middle of predicted keys leave no trace', async () => {
+  const lab = await openLab();
+  const names = ['always', 'never'];
+  const panes = names.map((when) =>
+    lab.laptop.pane(
+      ['hawser', 'new', `devbox:${when}`, '--predict', when, '--', 'env', 'PS1=host$ ', 'bash', '--norc'],
+      { cols: 40, rows: 8 },
+    ),
+  );
+  for (const pane of panes) await pane.see('host$');
+  lab.link.reshape(SLOW);
+  const random = seededRandom(Number(process.env.TEST_SEED ?? 1));
+  const pick = (list) => list[Math.floor(random() * list.length)];
+  const press = (...keys) => {
+    for (const pane of panes) pane.keys(...keys);
+  };
+  const type = async (count) => {
+    for (let left = count; left > 0; left--) await pause(60, press(pick([...'abcdefg漢é', 'Left', 'Right', 'BSpace'])));
+  };
+  for (let round = 0; round < 4; round++) {
+    press('#');
+    await pause(1000);
+    await type(4);
+    // The host must meet keys and resize in the same order in both sessions, so the link holds them back together.
+    lab.link.silence();
+    await type(3);
+    const size = [pick([36, 44, 50]), pick([6, 10])];
+    if (round % 2 === 1) for (const pane of panes) pane.resize(...size);
+    else await pause(2500);
+    lab.link.restore({ sameNetwork: round !== 2 });
+    press('C-a', '#', 'Enter', `echo $((${round} + 40))`, 'Enter');
+    for (const pane of panes) await pane.see(`4${round}\nhost$`);
+  }
+  const seen = (pane) => [pane.screen('-e', '-S', '-').replace(/\n+hawser:.*/g, ''), pane.state()];
+  await expect.poll(() => seen(panes[0]), { timeout: 15_000 }).toEqual(seen(panes[1]));
+});
+
+rootTest('a password for real sudo or a nested ssh is never written', async () => {
+  const lab = await openLab();
+  await withPasswords(lab);
+  lab.sshd.options = ['PasswordAuthentication yes'];
+  writeFile(join(lab.dir, 'pam.d/sudo'), fs.readFileSync(join(lab.dir, 'pam.d/sshd')));
+  const sudoers = writeFile(
+    join(lab.dir, 'sudoers'),
+    'Defaults targetpw,!fqdn,timestamp_timeout=0\nnobody ALL=(root) /bin/echo\n',
+    0o440,
+  );
+  const terminal = await lab.laptop.shell(['new', 'devbox:s', '--predict', 'always']);
+  await terminal.run(`mount --bind ${sudoers} /etc/sudoers`);
+  lab.link.reshape(SLOW);
+  for (const [number, command] of [
+    'setpriv --reuid nobody sudo /bin/echo',
+    `ssh -F ${lab.sshConfig} -o PubkeyAuthentication=no direct echo`,
+  ].entries()) {
+    const before = terminal.text.length;
+    terminal.type(`${command} in$((${number}))`);
+    for (const key of 'side') await pause(300, terminal.type(key));
+    const from = terminal.text.length;
+    terminal.type('\r');
+    await until(
+      () => /assword[^\n]*: /.test(terminal.text.slice(before)),
+      () => terminal.text,
+    );
+    for (const key of `ZQ\x7f\x7f${PASSWORD}\r`) await pause(80, terminal.type(key));
+    await terminal.see(`in${number}side\r`);
+    expect(terminal.text.slice(from).replace(/\x1b\[[\d;?]*\w/g, '')).not.toMatch(/[ZQ9]|orse/);
+  }
 });

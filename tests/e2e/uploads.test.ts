@@ -77,6 +77,15 @@ rootTest('dropped files are offered, arrive in private through an outage, and ar
   const [, there] = /^\x1b\[200~(\/.*a_b\.png)\x1b\[201~look$/.exec(await next());
   expect([fs.readFileSync(there).equals(content), fs.statSync(there).mode & 0o777]).toEqual([true, 0o600]);
 
+  lab.link.reshape({ bitsPerSecond: 2e5 });
+  await drop('\r');
+  const uploads = () => fs.readdirSync(dirname(dirname(there)), { recursive: true });
+  await until(() => uploads().some((name) => name.endsWith('.hawser-part')));
+  terminal.type('\x1b');
+  await terminal.see('the upload was cancelled');
+  lab.link.reshape({});
+  await until(() => uploads().length === 2, uploads);
+
   const old = join(dirname(dirname(there)), 'old');
   writeFile(join(old, 'file'), '');
   fs.utimesSync(old, 0, (Date.now() - UPLOAD_LIMITS.keptMs) / 1000 - 60);
