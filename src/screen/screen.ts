@@ -183,8 +183,8 @@ export class Screen {
     let doubtful = this.loaded?.hasScrollRegion();
     for (const entry of [...backlog.entries]) {
       const bytes = backlog.bytes.subarray(at, at + entry.bytes);
-      if (!entry.plain) doubtful ||= entry.mark?.margins || SCROLL_REGION.test(bytes.toString('latin1'));
       const cut = entry.plain ? startOfLastLines(bytes, keptLines) : 0;
+      if (!entry.plain && entry !== backlog.entries.at(-1)) doubtful ||= entry.mark?.margins || maySetRegion(bytes);
       if (cut > 0 && doubtful) {
         doubtful = this.parse(backlog.entries.indexOf(entry)).hasScrollRegion();
         at = 0;
@@ -194,6 +194,11 @@ export class Screen {
       at += entry.bytes;
     }
   }
+}
+
+function maySetRegion(output: Buffer): boolean {
+  // A long stretch is left to the emulator, and only if something after it can be skipped.
+  return output.length > PIECE_BYTES || SCROLL_REGION.test(output.toString('latin1'));
 }
 
 /** Where a line's end comes before so many more, or 0. Only at the start of a line is the cursor's column known. */

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { openLab, ROOT, start, until, writeFile } from '../lab';
 import { echoServer, listen } from '../lab/servers';
+import { report, script as standIn } from '../lab/stand-in-agent';
 
 const project = fs.mkdtempSync(join(tmpdir(), 'hawser-user-'));
 
@@ -92,6 +93,27 @@ test('with require, calls run side by side through an outage, fail with codes, a
     handlers: [0, 0, 0],
   });
   await until(() => lab.hostProcesses('sleep 1006').length === 0);
+});
+
+test('a wait returns when the program reports that it is blocked, and when it is done', async () => {
+  const { laptop } = await openLab();
+  const command = standIn(report('blocked', 'May I?'), report('done', 'All green'));
+  const job = script(
+    laptop,
+    'reports.cjs',
+    `(async () => {
+      const host = await require('hawser').connect('devbox');
+      const session = await host.start({ command: ${JSON.stringify(command)} });
+      const asking = await session.wait({ blocked: true, done: true });
+      await session.input('y', { enter: true });
+      console.log(JSON.stringify([asking, await session.wait({ done: true })]));
+      await host.close();
+    })();`,
+  );
+  expect(JSON.parse((await job.done).stdout)).toMatchObject([
+    { reason: 'blocked', report: { message: 'May I?' } },
+    { reason: 'done', report: { message: 'All green' } },
+  ]);
 });
 
 test('the types hold for both kinds of module, without those of Node', async () => {

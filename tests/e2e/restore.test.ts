@@ -1,7 +1,9 @@
+import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { isAlive, openLab, signal, until, writeFile } from '../lab';
+import { firstBreak, numbersIn } from '../lab/programs';
 
 function sessionFiles(lab, suffix = '') {
   const root = lab.hostPath('.local/state/hawser');
@@ -98,4 +100,28 @@ test('after a power cut, restore starts all lost sessions with their options, an
   await laptop.terminal(['attach', 'devbox:kept']).see(/said-42[\s\S]*was: echo said[\s\S]*host\$/);
   await laptop.must('kill', 'devbox:kept', 'devbox:older');
   expect(sessionFiles(lab).filter((path) => /bookmark|history/.test(path))).toEqual([]);
+});
+
+test('a power cut in the middle of saving the history leaves the last whole one', async () => {
+  const lab = await openLab();
+  lab.laptop.configure('[defaults]\nhistory-lines = 50000');
+  const program = "seq -f '#%g; a line that is long enough to take its time' 30000; while sleep 1; do echo more; done";
+  await lab.laptop.must('new', '-d', 'devbox:kept', '--keep-history', '-c', program);
+  await until(() => onDisk(lab, '.history').includes('#30000;'));
+  const [{ pid }] = lab.hostProcesses('keeper.cjs');
+  const [history] = sessionFiles(lab, '.history');
+  let caught = false;
+  const watcher = fs.watch(dirname(history), () => {
+    signal(pid, 'SIGSTOP');
+    // A rename that had begun ends before the keeper stands still.
+    while (!String(execFileSync('ps', ['-o', 'state=', '-p', String(pid)])).startsWith('T'));
+    caught = fs.existsSync(`${history}.tmp`);
+    if (caught) watcher.close();
+    else signal(pid, 'SIGCONT');
+  });
+  await until(() => caught, undefined, 60_000).finally(() => watcher.close());
+  await reboot(lab, 'SIGKILL');
+  await lab.laptop.must('restore', 'devbox');
+  const numbers = numbersIn(await lab.laptop.must('capture', 'devbox:kept'));
+  expect([numbers.length, firstBreak(numbers)]).toEqual([30_000, undefined]);
 });

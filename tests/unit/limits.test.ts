@@ -2,17 +2,22 @@
 import { PassThrough } from 'node:stream';
 import { afterEach, expect, test, vi } from 'vitest';
 import { captureText } from '../../local/core/capture';
+import { callMs } from '../../local/mcp/tool';
 import { copyToClipboard } from '../../local/services/desktop';
 import { redirectPorts } from '../../local/services/oauth';
 import { judge, Policy } from '../../local/services/policy';
 import { readAgentMessage, sshString } from '../../local/ssh/agent-protocol';
+import { News } from '../../remote/keeper/news';
 import { serveProxyClient } from '../../remote/proxy/server';
+import { Records } from '../../remote/state/records';
+import { Notices } from '../../remote/supervisor/notices';
 import { Acceptor } from '../../src/stream/acceptor';
 import { Mux } from '../../src/stream/mux';
 import { ResumableStream } from '../../src/stream/resumable';
-import { call, operation, streamRoute } from '../../src/wire/calls';
+import { call, operation, serve, streamRoute } from '../../src/wire/calls';
 import { readAnnounced, serveHost } from '../../src/wire/host-requests';
 import { Empty } from '../../src/wire/json';
+import { awaitNotices } from '../../src/wire/report';
 import { usableSize } from '../../src/wire/terminal';
 import { until } from '../lab/until';
 import { collect, turns, wirePair } from '../lab/wires';
@@ -167,4 +172,35 @@ test.each([
   expect(await admitted()).toBe(burst);
   vi.advanceTimersByTime(3001 + (perSecond < 1 ? 2000 : 0));
   expect(await admitted()).toBe(perSecond < 1 ? 1 : 3 * perSecond);
+});
+
+test('a session keeps its newest 10 notices, with 200 characters of each', () => {
+  fakeClock();
+  const news = new News('');
+  for (let number = 1; number <= 12; number++) news.add('blocked', `${number}`.padEnd(300, '.'));
+  expect(news.list('s').map(({ message }) => message)).toEqual(
+    Array.from({ length: 10 }, (_, index) => `${index + 3}`.padEnd(200, '.')),
+  );
+});
+
+test('a host gives the newest 500 notices of the last 24 hours', async () => {
+  const minutesAgo = (count) => ({
+    id: `${count}`,
+    name: 's',
+    endedUnwatched: true,
+    ending: { code: 0, at: Date.now() - count * 60_000 },
+  });
+  const keys = async (minutes) => {
+    vi.spyOn(Records.prototype, 'all').mockReturnValue(minutes.map(minutesAgo));
+    const [near, far] = wirePair();
+    void serve(far, new Notices({}).routes());
+    return (await call(near, awaitNotices, { known: [] })).notices.map(({ key }) => Number.parseInt(key, 10));
+  };
+  expect(await keys([1439, 1441])).toEqual([1439]);
+  const many = Array.from({ length: 600 }, (_, index) => 599 - index);
+  expect(await keys(many)).toEqual(many.slice(100));
+});
+
+test('an MCP call takes 30 s unless told, and 50 s at most', () => {
+  expect([undefined, 5, 500].map(callMs)).toEqual([30_000, 5000, 50_000]);
 });

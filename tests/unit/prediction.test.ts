@@ -11,7 +11,7 @@ const SIZE = { cols: 30, rows: 4 };
 const [LEFT, RIGHT, BACKSPACE] = ['\x1b[D', '\x1b[C', '\x7f'];
 
 /** A client whose host answers only when the test says so. */
-function typist(start = '\x1b[?2004h$ ', roundTripMs = 100) {
+function typist(start = '\x1b[?2004h$ ', roundTripMs = 100, early = []) {
   const terminal = new Emulator(SIZE, 100);
   const it = { terminal, written: '', checkpoints: [] };
   const display = new Display((data) => {
@@ -32,6 +32,7 @@ function typist(start = '\x1b[?2004h$ ', roundTripMs = 100) {
   it.row = () =>
     `${terminal.page.lines.get(terminal.page.ybase + terminal.page.y).translateToString(true)}@${terminal.page.x}`;
   predictor.begin();
+  it.type(...early);
   it.answer(start);
   return it;
 }
@@ -55,6 +56,15 @@ test.each([
   const it = confirmed();
   it.type(...keys);
   expect(it.row().replace(/ +@/, '@')).toBe(row.replace(/ +@/, '@'));
+});
+
+test('keys that were typed before the keeper first answered do not cost the next one its prediction', () => {
+  const it = typist(undefined, undefined, ['start\r']);
+  it.answer('');
+  it.type('e');
+  it.answer('e');
+  it.type('x');
+  expect(it.row()).toBe('$ ex@4');
 });
 
 test('a suggestion is typed over and is no miss, and a prompt on the right stays', () => {
