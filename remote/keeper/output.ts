@@ -13,6 +13,8 @@ import { Ring } from './ring';
 const PROMPT_BYTES = 1024;
 /** Under load, reads are joined for this long, because each frame costs four processes a wake-up. */
 const JOIN_MS = 2;
+/** All that Linux gives at once. Node reads on without polling only after a read that has filled its buffer. */
+const TERMINAL_READ_BYTES = 4095;
 const MAX_BATCH_BYTES = 128 * 1024;
 /** A burst leaves a backlog and garbage. Both are cleared once the program has been quiet this long. */
 const QUIET_MS = 1000;
@@ -69,7 +71,7 @@ export class Output {
 
   /** The most that one read may bring. A batch and a read together must fit the ring with room to spare. */
   get readBytes(): number {
-    return Math.min(16 * 1024, this.ring.capacity >> 2);
+    return Math.min(TERMINAL_READ_BYTES, this.ring.capacity >> 2);
   }
 
   append(bytes: Buffer): void {

@@ -64,9 +64,9 @@ export class Backlog {
   /** Puts `text`, which must be shorter, in the place of the first `bytes` of a plain entry that begins `at`. */
   replace(entry: Entry, at: number, bytes: number, text: string): void {
     const saved = bytes - text.length;
-    this.store.copyWithin(this.start + saved, this.start, this.start + at);
-    this.start += saved;
     this.store.write(text, this.start + at, 'latin1');
+    this.store.copyWithin(this.start + at + text.length, this.start + at + bytes, this.end);
+    this.end -= saved;
     entry.bytes -= saved;
   }
 
@@ -99,8 +99,8 @@ export class Backlog {
   private makeRoom(bytes: number): void {
     const { store, length } = this;
     const needed = length + bytes;
-    // With a third left free, moving the rest to the front is rare enough.
-    if (needed > (store.length * 2) / 3) this.store = Buffer.allocUnsafeSlow(Math.max(2 * needed, 2 * store.length));
+    // Pages that are never written are never resident, so few large steps cost least.
+    if (needed > (store.length * 7) / 8) this.store = Buffer.allocUnsafeSlow(Math.max(2 * needed, 8 * store.length));
     store.copy(this.store, 0, this.start, this.end);
     this.start = 0;
     this.end = length;
