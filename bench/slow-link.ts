@@ -115,9 +115,11 @@ export async function delta(lab) {
 
 export async function run(lab) {
   await slowTunnel(lab);
-  const samples = await inRounds(5, {
-    hawser: () => running(lab, ['hawser', 'run', 'devbox', 'true']),
-    ssh: () => running(lab, ssh(lab, 'devbox', 'true')),
-  });
-  return [compare('`run HOST true`, tunnel up, slow link', samples, 'ssh', 0.4)];
+  const hawser = () => running(lab, ['hawser', 'run', 'devbox', 'true']);
+  const first = await hawser();
+  const samples = await inRounds(5, { hawser, ssh: () => running(lab, ssh(lab, 'devbox', 'true')) });
+  return [
+    compare('`run HOST true`, tunnel up, slow link', samples, 'ssh', 0.4),
+    compare('the same as the first command of its login', { ...samples, hawser: [first] }, 'ssh'),
+  ];
 }
