@@ -14,7 +14,8 @@ export function after(ms: number, action: () => void): () => void {
   const arm = (left: number): void => {
     timer = setTimeout(left > MAX_TIMER_MS ? () => arm(left - MAX_TIMER_MS) : action, Math.min(left, MAX_TIMER_MS));
   };
-  arm(ms);
+  // From version 21, Node prints a warning for a time that has passed.
+  arm(Math.max(0, ms));
   return () => clearTimeout(timer);
 }
 

@@ -18,8 +18,6 @@ import { ReservedRow } from './reserved-row';
 const HISTORY_ROWS = 200;
 /** One image or clipboard. */
 export const MAX_HELD_SEQUENCE_BYTES = 64 * 1024 * 1024;
-/** More than one read of a socket or one compressed frame brings. */
-const SCRATCH_BYTES = 260 * 1024;
 /** A sequence wrapped for tmux is read as three that interrupt each other. */
 const MAX_INTERRUPTED = 4;
 
@@ -38,7 +36,6 @@ export interface DisplayOptions {
 export class Display {
   private readonly tokenizer: Tokenizer;
   private readonly filter: Filter;
-  private readonly scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   private readonly titles = new TitleStack();
   private layers: Partial<Record<LayerName, Layer | undefined>> = {};
   private screen: Screen;
@@ -56,7 +53,6 @@ export class Display {
   onSequence: (sequence: Sequence) => void = ignore;
   onWarning: (text: string) => void = ignore;
 
-  /** `put` must be done with the bytes when it returns, as a write to a terminal is. */
   constructor(
     private readonly put: (data: Buffer | string) => void,
     private size: Size,
@@ -199,7 +195,7 @@ export class Display {
     const nearBar =
       reserved && !(reserved.regionEndsAtBottom && tokens.every((token) => token.kind === 'text' && token.plain));
     const layered = nearBar || LAYER_NAMES.some((name) => name !== 'status' && this.layers[name]);
-    const bytes = reserved ? reserved.confine(tokens) : bytesOf(tokens, this.scratch);
+    const bytes = reserved ? reserved.confine(tokens) : bytesOf(tokens);
     const before = layered ? this.erase() : '';
     if (!layered) this.put(bytes);
     this.leftOpen = leavesOpen(last);

@@ -40,7 +40,10 @@ export function sessionSize(statusBar: boolean, again = false): Size {
   return statusBar ? withoutLastRow(windowSize(again)) : windowSize(again);
 }
 
-/** A terminal that has been hung up fails every call, and by then nothing is left to restore. */
+/**
+ * `data` must never change afterwards, since a write that a signal interrupts makes later ones wait in a queue.
+ * A terminal that has been hung up fails every call, and by then nothing is left to restore.
+ */
 export function put(data: Buffer | string): void {
   attempt(() => process.stdout.write(data));
 }

@@ -45,11 +45,10 @@ export class Filter {
   }
 }
 
-/** They are put into `scratch` if they fit. */
-export function bytesOf(tokens: readonly Token[], scratch?: Buffer): Buffer {
+export function bytesOf(tokens: readonly Token[]): Buffer {
   let length = 0;
   for (const { bytes } of tokens) length += bytes.length;
-  const all = scratch && length <= scratch.length ? scratch.subarray(0, length) : Buffer.allocUnsafe(length);
+  const all = Buffer.allocUnsafe(length);
   let at = 0;
   for (const { bytes } of tokens) at += all.write(bytes, at, 'latin1');
   return all;

@@ -36,7 +36,8 @@ export class Lane {
 
   land() {
     while (this.flying.length > 0 && this.flying[0].at <= performance.now()) this.flying.shift().deliver();
-    this.timer = this.flying.length > 0 && setTimeout(() => this.land(), this.flying[0].at - performance.now());
+    this.timer =
+      this.flying.length > 0 && setTimeout(() => this.land(), Math.max(0, this.flying[0].at - performance.now()));
   }
 }
 
