@@ -164,7 +164,7 @@ test('nothing is left out or left different in silence', async () => {
   const { laptop } = lab;
   const send = (...more) => laptop.run('send', '-r', 'tree', '--to', 'devbox:', ...more);
   writeFile(laptop.path('tree/sub/notes.hawser-part'), 'x', 0o600);
-  writeFile(laptop.path('tree/suid'), 'x', 0o4755);
+  fs.chmodSync(writeFile(laptop.path('tree/suid'), 'x'), 0o4755);
   fs.chmodSync(laptop.path('tree/sub'), 0o700);
   expect(await send()).toMatchObject({ code: 0, stderr: 'hawser: tree/suid: its setuid or setgid bit is not kept\n' });
   for (const root of [laptop.home, lab.hostHome]) fs.rmSync(`${root}/tree/suid`);
