@@ -78,6 +78,8 @@ export class Emulator {
       const alternate = this.core.buffers.alt;
       page.lines.length = 0;
       this.terminal.resize(size.cols, size.rows);
+      // An empty page keeps its capacity, and would hold more history than was asked for.
+      page.lines.maxLength = size.rows + this.liveRows;
       // xterm.js only hides what a narrower alternate screen cuts off, and shows it again in a wider one.
       for (let y = 0; y < alternate.lines.length; y++) alternate.lines.get(y)?.resize(size.cols, page.getNullCell());
       for (let index = 0; index < excess; index++) this.archiveRow(rows[index], rows[index + 1]);

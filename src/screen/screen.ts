@@ -177,13 +177,13 @@ export class Screen {
   /** Of each stretch of plain output, drops what later lines of it push out of the history, with all that it overwrote. */
   private skipScrolledAway(): void {
     const { backlog } = this;
-    const keptLines = this.historyLines + 2 * this.size.rows;
-    if (backlog.length < keptLines) return;
+    let { rows } = this.loaded ?? this.firstSize;
     let at = 0;
     let doubtful = this.loaded?.hasScrollRegion();
     for (const entry of [...backlog.entries]) {
       const bytes = backlog.bytes.subarray(at, at + entry.bytes);
-      const cut = entry.plain ? startOfLastLines(bytes, keptLines) : 0;
+      const cut = entry.plain ? startOfLastLines(bytes, this.historyLines + 2 * rows) : 0;
+      rows = entry.mark?.size?.rows ?? rows;
       if (!entry.plain && entry !== backlog.entries.at(-1)) doubtful ||= entry.mark?.margins || maySetRegion(bytes);
       if (cut > 0 && doubtful) {
         doubtful = this.parse(backlog.entries.indexOf(entry)).hasScrollRegion();

@@ -56,7 +56,13 @@ export interface Charsets {
 
 /** The normal screen with its history, or the alternate screen. */
 export interface Page {
-  lines: { length: number; get(index: number): Row | undefined; push(row: Row): void; isFull: boolean };
+  lines: {
+    length: number;
+    get(index: number): Row | undefined;
+    push(row: Row): void;
+    isFull: boolean;
+    maxLength: number;
+  };
   /** The index in `lines` of the screen's top row. */
   ybase: number;
   ydisp: number;

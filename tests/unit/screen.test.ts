@@ -153,6 +153,28 @@ test('skipping output that scrolls away changes nothing that is left', () => {
   );
 });
 
+test('skipping changes nothing through resizes either, whenever someone looks', () => {
+  const size = fc.record({ cols: fc.integer({ min: 8, max: 30 }), rows: fc.integer({ min: 2, max: 40 }) });
+  const step = fc.oneof(size, fc.integer({ min: 1, max: 600 }), fc.constantFrom('look', '\x1b[H'));
+  fc.assert(
+    fc.property(fc.constantFrom(0, 20), fc.array(step, { maxLength: 14, size: 'max' }), (history, steps) => {
+      const [screen, whole] = [new Screen(SIZE, history), new Emulator(SIZE, history)];
+      const write = (text) => {
+        screen.write(Buffer.from(text));
+        whole.feed(Buffer.from(text));
+      };
+      let line = 0;
+      for (const next of steps) {
+        if (next === 'look') screen.catchUp();
+        else if (typeof next === 'object') for (const model of [screen, whole]) model.resize(next);
+        else write(typeof next === 'string' ? next : Array.from({ length: next }, () => `${line++}\r\n`).join(''));
+      }
+      expect(captureLines(screen.emulator, true)).toEqual(captureLines(whole, true));
+    }),
+    { numRuns: 300 },
+  );
+});
+
 test.each(['\x1b[2;4r', '\x1b[2;\r4r', '\x1b[?69h\x1b[2;5s'])('a flood after %j is not skipped', (margins) => {
   const flood = Array.from({ length: 900 }, (_, index) => `${'-'.repeat(index < 3 ? 9 : 0)}${index}\r\n`).join('');
   const pieces = [`${margins}\x1b[${SIZE.rows}H`, flood].map((text) => Buffer.from(text));
