@@ -20,9 +20,9 @@ const SECTIONS = {
 };
 /** One stage after another, and a stage's lanes side by side. What the processor limits has the machine to itself. */
 const STAGES = [
-  [['loss10'], ['loss25'], ['interrupt', 'shared', 'run', 'text', 'tree', 'delta'], ['wake', 'idle']],
+  [['loss10'], ['loss25'], ['interrupt', 'shared', 'text', 'tree', 'delta'], ['wake', 'idle']],
   [['recovery'], ['long'], ['memory']],
-  [['prediction', 'attach', 'echo', 'cat', 'redraw', 'start', 'forward', 'large', 'small', 'many']],
+  [['prediction', 'attach', 'run', 'echo', 'cat', 'redraw', 'start', 'forward', 'large', 'small', 'many']],
 ];
 const IN_OWN_NETWORK = ['loss10', 'loss25'];
 

@@ -17,7 +17,7 @@ const FAR = { roundTripMs: 30, moveMs: 3000 };
 export async function openCourier<Args extends Pick<Opening, 'token' | 'resume'>, Request, Result>(
   host: Host,
   op: Operation<Args, Request, Result>,
-  args: NoInfer<Omit<Args, keyof Opening>>,
+  args: NoInfer<Omit<Args, keyof Opening> | Promise<Omit<Args, keyof Opening>>>,
   login = true,
 ): Promise<[DialedStream, Result]> {
   const socket = `courier-${randomId(6)}.sock`;
@@ -28,7 +28,7 @@ export async function openCourier<Args extends Pick<Opening, 'token' | 'resume'>
     for (const warning of warnings) host.notify(`${host.name}: ${warning}`);
   };
   const opened = await host
-    .stream(op, { socket, enterCall, args: (opening) => Object.assign(Object.create(null), args, opening) })
+    .stream(op, { socket, enterCall, args: async (opening) => Object.assign(Object.create(null), await args, opening) })
     .catch((error) => {
       throw codeOf(error) === 'failed' ? new HawserError(`on ${host.name}: ${error.message}`) : error;
     });

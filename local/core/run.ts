@@ -42,18 +42,21 @@ function lostIt({ name }: Host, stream: DialedStream): Error {
   return new HawserError(`${name} has lost the command, as in a restart; it was not run again`, 'unreachable');
 }
 
-/** Starts a job exactly once. `onRequest` is given each connection to the agent. */
+/** Starts a job exactly once. `onRequest` is given each connection to the agent, which is offered if `agent` says so. */
 export async function startRun(
   host: Host,
   job: RunJob,
   onRequest: (channel: Duplex) => void = (channel) => channel.destroy(),
+  agent = Promise.resolve(false),
 ): Promise<Running> {
   if (job.kind === 'command' && Buffer.byteLength(job.command ?? '') > MAX_COMMAND_BYTES)
     throw new HawserError(
       `a command can have at most ${MAX_COMMAND_BYTES} bytes; give a longer script on stdin`,
       'usage',
     );
-  const [stream] = await openCourier(host, run, { job }, job.kind === 'command');
+  // The courier is sent for meanwhile.
+  const request = agent.then((lends) => ({ job: job.kind === 'command' ? { ...job, agent: lends } : job }));
+  const [stream] = await openCourier(host, run, request, job.kind === 'command');
   const channels: Duplex[] = [];
   const opened = deferred<void>();
   const lost = closed(stream).then(() => Promise.reject(lostIt(host, stream)));

@@ -19,8 +19,7 @@ export interface Command {
 export async function runCommand(laptop: Laptop, host: Host, { command, cwd, env }: Command): Promise<Running> {
   const settings = laptop.settings(host.name);
   const { inheritance } = host.dialer;
-  const loan = await new LentAgent(laptop, host).loan;
-  const agent = 'socket' in loan && (await isListening(loan.socket));
+  const agent = new LentAgent(laptop, host).loan.then((loan) => 'socket' in loan && isListening(loan.socket));
   // This one decides afresh, once the running tunnel's own options are known.
   const lent = new LentAgent(laptop, host);
   const policy = new Policy({ ...settings, proxy: false }, `a command on ${host.name}`, laptop.log(host.name));
@@ -31,10 +30,10 @@ export async function runCommand(laptop: Laptop, host: Host, { command, cwd, env
     cwd: start,
     env: { ...settings.env, ...env },
     callerEnv: inheritance?.env,
-    agent,
+    agent: false,
   };
-  const running = await startRun(host, job, (channel) => serveRequest(channel, [agentRoute(lent, policy)]));
-  const announcement = agent ? await lent.announcement('while a command runs') : undefined;
+  const running = await startRun(host, job, (channel) => serveRequest(channel, [agentRoute(lent, policy)]), agent);
+  const announcement = (await agent) ? await lent.announcement('while a command runs') : undefined;
   if (announcement) host.notify(announcement);
   return running;
 }

@@ -14,8 +14,22 @@ export interface Pipe {
 const HOLDER = `exec 3<&0
 : | { exec 4<&0; : | { exec 5<&0; : | { exec 6<&0; read -r pid rest </proc/self/stat; echo "$pid"; read -r rest <&3; }; }; }`;
 
+let prepared: [Pipe, Pipe, Pipe] | undefined;
+
+/** Makes the next command's pipes ahead of time. */
+export async function preparePipes(): Promise<void> {
+  prepared ??= await makePipes();
+}
+
 /** For stdin, stdout and stderr. Undefined where sockets have to do. */
 export async function threePipes(): Promise<[Pipe, Pipe, Pipe] | undefined> {
+  await preparePipes();
+  const pipes = prepared;
+  prepared = undefined;
+  return pipes;
+}
+
+async function makePipes(): Promise<[Pipe, Pipe, Pipe] | undefined> {
   if (SYSTEM === 'macos') return undefined;
   const holder = spawn('/bin/sh', ['-c', HOLDER], { stdio: ['pipe', 'pipe', 'ignore'], env: {} }).on('error', ignore);
   try {

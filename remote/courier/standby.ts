@@ -9,6 +9,7 @@ import { offerStandby, start, wakeStandby } from '../../src/wire/login';
 import type { Login } from '../starter/login';
 import { channelMark, staleness } from '../starter/staleness';
 import type { Job } from './job';
+import { preparePipes } from './pipes';
 
 const STANDBY_MS = 15 * 60_000;
 /** One that a large transfer has grown beyond this gives the memory back by ending. */
@@ -22,6 +23,7 @@ export async function standBy(
   open: (socket: string) => Promise<Job>,
 ): Promise<Job | undefined> {
   if (!standby || process.memoryUsage.rss() > MAX_RESIDENT_BYTES) return undefined;
+  await preparePipes();
   const connection = await connectSocket(standby.supervisorPath);
   await call(connection, offerStandby, { loginKey: standby.loginKey });
   process.title = TITLE;

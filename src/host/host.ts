@@ -28,7 +28,7 @@ export interface StreamOptions<Args> {
   /** A call to the supervisor that hands the connection on to that socket. The first wire then goes this way. */
   enterCall?(wire: Duplex): Promise<unknown>;
   /** The request, given the part that opens or resumes the stream. */
-  args(opening: Opening): Args;
+  args(opening: Opening): Args | Promise<Args>;
   /** Called when nothing listens at the socket, to put that right or to throw. */
   whenGone?(): Promise<unknown>;
 }
@@ -132,9 +132,9 @@ export class Host<Kind extends Dialer = Dialer> {
       });
       onAbort([signal], () => wire.destroy());
       const entered = through?.(wire);
-      const answered = call(wire, op, args({ ...opening, pid, pidNamespace }), ignore, entered).then((value) => [
-        value,
-      ]);
+      entered?.catch(ignore);
+      const request = await args({ ...opening, pid, pidNamespace });
+      const answered = call(wire, op, request, ignore, entered).then((value) => [value]);
       // The supervisor may take long, as when it checks out a worktree. A keeper may not.
       answered.catch(ignore);
       await entered;
@@ -163,7 +163,7 @@ export class Host<Kind extends Dialer = Dialer> {
     const dialSpare = async (opening: Opening, signal: AbortSignal): Promise<Duplex> => {
       const wire = await this.dialer.dialSpare?.(ownSocket(), opening.spare ?? 1, signal);
       if (!wire) throw new HawserError(`${this.name} has no spare connections`, 'refused');
-      await call(wire, op, args(opening)).finally(onAbort([signal], () => wire.destroy()));
+      await call(wire, op, await args(opening)).finally(onAbort([signal], () => wire.destroy()));
       return wire;
     };
     const stream = await DialedStream.open({
