@@ -4,7 +4,9 @@ import { randomId } from '../../src/state/ids';
 import { nextEvent } from '../../src/wire/frames';
 import type { Attempt, Shell } from '../ssh/connection';
 
-const ANSWER_MS = 60_000;
+/** A reconnect then dials beside this one, since the network may have gone. A first login waits longer. */
+const ANSWER_MS = 15_000;
+const PIECE_MS = 60_000;
 const MAX_NOISE_BYTES = 16 * 1024 * 1024;
 const PIECE_BYTES = 64 * 1024;
 
@@ -28,13 +30,13 @@ export class Dialogue {
   async upload(blob: Buffer, what: string | undefined): Promise<string[]> {
     const { stream } = this.shell;
     for (let at = 0; at < blob.length && !stream.destroyed && stream.readableLength === 0; at += PIECE_BYTES) {
-      this.attempt.expect(this.host, ANSWER_MS);
+      this.attempt.expect(this.host, PIECE_MS);
       if (!stream.write(blob.subarray(at, at + PIECE_BYTES))) await nextEvent(stream, 'drain');
       const done = Math.min(blob.length, at + PIECE_BYTES);
       if (what && (done === blob.length || at % (8 * PIECE_BYTES) === 0))
         this.attempt.tell({ kind: 'progress', text: what, done, total: blob.length });
     }
-    return this.answer(5 * ANSWER_MS);
+    return this.answer(5 * PIECE_MS);
   }
 
   /** The words of the next marked line. What follows it stays in the stream. */

@@ -293,3 +293,14 @@ labTest(
     expect(await login()).toEqual({ code: 255, asked: false, failed: 1 });
   },
 );
+
+labTest('a network that goes while a reconnect waits for the shell is left for another', async (lab) => {
+  const pane = screenOf(lab, 'new', 'devbox:s');
+  await pane.see('host$');
+  writeFile(lab.hostPath('.bashrc'), 'mkdir ~/once 2>/dev/null && sleep 200\n');
+  signal(lab.hostProcesses('supervisor.cjs')[0].pid, 'SIGKILL');
+  await until(() => fs.existsSync(lab.hostPath('once')));
+  lab.link.silence();
+  lab.link.restore();
+  await works(pane, 50_000);
+});
