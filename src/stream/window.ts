@@ -9,6 +9,9 @@ const QUEUE_SHARE = 0.15;
 const BASE_LIFE_MS = 10_000;
 const RESTART_ROUNDS = 4;
 const DRAIN_STEPS = 3;
+/** So many rounds of a steady delay that only a slow link would excuse lead to a trial. They double if it is so. */
+const TRIAL_ROUNDS = 5;
+const MAX_TRIAL_ROUNDS = 160;
 const UNKNOWN = Number.POSITIVE_INFINITY;
 
 /** A few rounds with a window that builds no queue, so that the base shows. */
@@ -17,6 +20,8 @@ interface Drain {
   size: number;
   /** The base before it. */
   baseMs: number;
+  /** In a trial of whether the delay is our own: the delay before it, and the least during it. */
+  trial?: { beforeMs: number; leastMs: number };
 }
 
 /**
@@ -36,6 +41,8 @@ export class SendWindow {
   private drain: Drain | undefined;
   /** The latest rounds in a row with too much delay, and the size before the first of them. */
   private late: { delaysMs: number[]; size: number } | undefined;
+  private doubtfulRounds = 0;
+  private trialRounds = TRIAL_ROUNDS;
   private rounds = 0;
   private roundAt: number | undefined;
   private roundBytes = 0;
@@ -126,10 +133,17 @@ export class SendWindow {
         delaysMs: [...(this.late?.delaysMs.slice(-2) ?? []), this.roundMinMs],
       };
 
+    const steady = Math.abs(this.roundMinMs / this.lastRoundMinMs - 1) < 0.1;
+    this.doubtfulRounds = steady && !this.late && queueMs > 1.2 * this.queueMs ? this.doubtfulRounds + 1 : 0;
+
     if (this.late && this.shrinksInVain(this.late.size, this.late.delaysMs)) {
       // Deep and long enough for other streams on this link to see the base too, or each would outbid the rest.
       this.drain = { rounds: DRAIN_STEPS + 1, size: this.size / 4, baseMs: this.baseMs };
       this.baseMs = this.roundMinMs;
+    } else if (this.doubtfulRounds >= this.trialRounds && this.size >= 2 * MIN_BYTES) {
+      // A small window makes any link look slow enough to excuse its delay. Less of it shows whose the delay is.
+      const trial = { beforeMs: Math.min(this.roundMinMs, this.lastRoundMinMs), leastMs: UNKNOWN };
+      this.drain = { rounds: DRAIN_STEPS + 1, size: this.size * 0.6, baseMs: this.baseMs, trial };
     } else if (now - this.baseAt > BASE_LIFE_MS && !this.late) {
       this.drain = { rounds: DRAIN_STEPS + 1, size: (0.9 * this.size * this.baseMs) / targetMs, baseMs: this.baseMs };
     } else if (this.starting && queueMs < allowedMs) {
@@ -158,8 +172,19 @@ export class SendWindow {
     );
   }
 
+  private conclude({ beforeMs, leastMs }: NonNullable<Drain['trial']>): void {
+    const ours = beforeMs - leastMs > Math.min((beforeMs - this.baseMs) / 2, beforeMs / 8);
+    this.doubtfulRounds = 0;
+    this.trialRounds = ours ? Math.min(MAX_TRIAL_ROUNDS, 2 * this.trialRounds) : TRIAL_ROUNDS;
+    if (ours) return;
+    this.baseMs = leastMs;
+    this.starting = true;
+  }
+
   private continueDrain(now: number, drain: Drain): void {
+    if (drain.trial) drain.trial.leastMs = Math.min(drain.trial.leastMs, this.roundMinMs);
     if (--drain.rounds > 0) return;
+    if (drain.trial) this.conclude(drain.trial);
     const change = this.baseMs / drain.baseMs;
     if (this.late && change > 1 + QUEUE_SHARE) {
       this.size = this.late.size;

@@ -92,6 +92,13 @@ test.each([
   expect(simulate(linkAt, { from: 30_000, to: 40_000 }).usualQueueMs).toBeLessThan(50);
 });
 
+test.each([53, 56, 60, 70, 80])('a small window opens on a route that has grown from 40 ms to %i', (roundTripMs) => {
+  const linkAt = (now) => (now < 4000 ? link(20, 40) : now < 7000 ? link(0.5, 40) : link(20, roundTripMs));
+  const { used, usualQueueMs } = simulate(linkAt, { from: 10_000, to: 15_000 });
+  expect(used).toBeGreaterThan(0.9);
+  expect(usualQueueMs).toBeLessThan(30);
+});
+
 test.each([
   [{ jitterMs: 10 }, 0.95],
   [{ jitterMs: 40 }, 0.85],
