@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { closeSync, constants, openSync } from 'node:fs';
 import { spawn } from 'node-pty';
+import { withoutStatusLines } from './programs';
 import { until } from './until';
 
 /** A program on a real PTY. It keeps every byte, and answers no queries. */
@@ -45,12 +46,12 @@ export class Terminal {
     );
   }
 
-  /** Runs a line in the session's shell, and returns what it printed. */
+  /** Runs a line in the session's shell, and returns what it printed, without any notice that came meanwhile. */
   async run(line) {
     const mark = Math.random().toString(36).slice(2, 8);
     this.type(`echo "<"${mark}; ${line}; echo "$?>"${mark}\r`);
     const [, output, code] = await this.see(new RegExp(`<${mark}\\r\\n([\\s\\S]*?)(\\d+)>${mark}`));
-    return { output: output.replaceAll('\r\n', '\n'), code: Number(code) };
+    return { output: withoutStatusLines(output).replaceAll('\r\n', '\n'), code: Number(code) };
   }
 }
 
