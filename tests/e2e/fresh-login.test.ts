@@ -184,7 +184,14 @@ describe.each(['ssh2', 'openssh'])('with %s, new and doctor heal', (transport) =
       'a Node that has moved',
       (lab) => fs.renameSync(lab.hostPath('.nvm/versions/node/v20.1.0'), lab.hostPath('.nvm/versions/node/v20.2.0')),
     ],
-    ['a deleted state directory', (lab) => fs.rmSync(lab.hostPath('.local/state/hawser'), { recursive: true })],
+    [
+      'a deleted state directory',
+      (lab) => {
+        // In one step, because running processes put their files back while it is being emptied.
+        fs.renameSync(lab.hostPath('.local/state/hawser'), lab.hostPath('deleted'));
+        fs.rmSync(lab.hostPath('deleted'), { recursive: true });
+      },
+    ],
     [
       'a bundle that has lost a file',
       (lab) =>
