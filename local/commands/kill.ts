@@ -14,7 +14,7 @@ export async function kill(texts: string[], flags: Flags): Promise<number> {
   const unnamed = targets.find(({ name }) => name === undefined)?.host.name;
   if (unnamed)
     throw new HawserError(
-      `no connected host has a session named ${unnamed}; name the session to kill as HOST:NAME, or end all of a host's with kill-server`,
+      `${unnamed} is a host or no known session; name the session to kill as HOST:NAME, or end all of a host's with kill-server`,
       'usage',
     );
   const results = await Promise.allSettled(

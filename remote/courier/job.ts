@@ -52,7 +52,7 @@ export async function openJob(places: Places, name: string, login: Login): Promi
     return stream;
   };
 
-  /** A courier does one job. Later calls resume its stream, and get the same answer. */
+  /** A socket serves one job. Later calls resume its stream, and get the same answer. */
   const jobRoute = <Args, Request extends Opening, Reply>(
     op: Operation<Args, Request, Reply>,
     prepare: (request: Request) => Work<NoInfer<Reply>>,

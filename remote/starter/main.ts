@@ -23,7 +23,7 @@ async function main(): Promise<void> {
   const found = ageMs === undefined ? undefined : await staleness(ageMs, login.env.SHELL);
   const stale = found?.key === overlook ? undefined : found;
   if (stale && stale.key !== warnOf) return say(STARTER_SAYS.stale, stale.key);
-  const mark = channelMark();
+  const mark = loginKey && channelMark();
   if (loginKey && mark && !stale)
     login.standby = { loginKey, supervisorPath, channelMark: mark, difference: found?.key };
 

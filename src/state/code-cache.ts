@@ -1,4 +1,4 @@
-// Loads the files of a build with the code that V8 compiled from them last time, which saves a third of a command's
+// Loads the files of a build with the code that V8 compiled from them last time, which shortens a command's
 // start. Node has a cache of its own only from version 22. This file is read before any cache, so it imports little.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
