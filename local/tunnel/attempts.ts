@@ -40,8 +40,11 @@ export class Attempts {
     } else if (onlyGreeted(attempt) && this.current?.waitsOn === 'answer') {
       this.end(attempt, 'another attempt was answered');
     } else if (this.aside.includes(attempt)) {
-      this.aside = this.aside.filter((other) => other !== attempt);
+      // A greeting is no news to one that has had its own, and may be about to be approved.
+      const further = this.aside.filter((other) => onlyGreeted(attempt) && !onlyGreeted(other));
+      this.aside = this.aside.filter((other) => other !== attempt && !further.includes(other));
       this.endAll('an earlier attempt was answered');
+      this.aside = further;
       this.current = attempt;
     }
   }

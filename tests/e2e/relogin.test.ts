@@ -206,6 +206,8 @@ describe.concurrent.each(['ssh2', 'openssh'])('with %s', (transport) => {
     writeFile(slow, '');
     lab.link.reset();
     await pane.see('waiting for the login');
+    // The attempt that begins beside it after 20 s is greeted late, as by a busy server.
+    lab.sshd.wrapper = ['sh', '-c', 'sleep 3.8; exec "$@"', 'sh'];
     await works(pane, 60_000);
     expect(lab.sshd.logins).toBe(2);
   });

@@ -132,7 +132,16 @@ test('a late attempt goes on beside a fresh one, and the first to be answered go
   begin('fresh', 'answer');
   expect(ended.splice(0)).toEqual(['unconnected', 'command', 'also ungreeted']);
   attempts.heard(slow);
-  expect([ended, attempts.current]).toEqual([['ungreeted', 'fresh'], slow]);
+  expect([ended.splice(0), attempts.current]).toEqual([['ungreeted', 'fresh'], slow]);
+
+  attempts.setAside(slow);
+  const greetedLate = begin('greeted late', 'greeting');
+  attempts.setAside(greetedLate);
+  begin('third', 'network');
+  attempts.heard(greetedLate);
+  expect([ended.splice(0), attempts.current]).toEqual([['third'], greetedLate]);
+  attempts.heard(slow);
+  expect([ended, attempts.current]).toEqual([['greeted late'], slow]);
 });
 
 test('a silent connection may answer until its heartbeats run out, or for 4 s after a wake', () => {
