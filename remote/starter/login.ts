@@ -52,14 +52,18 @@ export function ownLogin(): Login {
   return { env, commandEnv: env, setup: [] };
 }
 
+/** A starter that the relay runs has no shell of its own. */
+export function isOwnShell(pid: number, ticket: string): boolean {
+  return readText(`/proc/${pid}/cmdline`)?.includes(ticket) === true;
+}
+
 /** The login that a starter runs in. Its parent is a script, and that script's parent is the user's shell. */
 export function starterLogin(ticket: string, shellPid: number, openFiles: string, nodeOptions: string): Login {
   const commandEnv = birthEnvironment(process.ppid) ?? {
     ...ownVariables(),
     ...(nodeOptions && { NODE_OPTIONS: nodeOptions }),
   };
-  const isShell = readText(`/proc/${shellPid}/cmdline`)?.includes(ticket);
-  const env = (isShell && birthEnvironment(shellPid)) || commandEnv;
+  const env = (isOwnShell(shellPid, ticket) && birthEnvironment(shellPid)) || commandEnv;
   // Node raises its own limit on open files, and programs that use select() break above the usual one.
   return { env, commandEnv, setup: /^\w+$/.test(openFiles) ? [`ulimit -S -n ${openFiles}`] : [] };
 }

@@ -1,5 +1,6 @@
 // Run in a fresh login, it starts one process for the supervisor, so that the process inherits from that login.
 import { writeSync } from 'node:fs';
+import { now } from '../../src/clock';
 import { planForLogout } from '../../src/daemon/logout';
 import { connectSocket } from '../../src/daemon/sockets';
 import { attempt, causeOf } from '../../src/errors';
@@ -7,8 +8,9 @@ import { Places } from '../../src/state/paths';
 import { closed } from '../../src/stream/splice';
 import { call, route, serve } from '../../src/wire/calls';
 import { offerStart, parseStarterWords, STARTER_SAYS, start } from '../../src/wire/login';
+import { headStartMs } from '../state/processes';
 import { startJob } from './job';
-import { type Login, starterLogin } from './login';
+import { isOwnShell, type Login, starterLogin } from './login';
 import { channelMark, staleness } from './staleness';
 
 const [dir, supervisorPath = '', shellPid, openFiles = '', nodeOptions = '', ...words] = process.argv.slice(2);
@@ -20,7 +22,9 @@ function say(...said: string[]): void {
 
 async function main(): Promise<void> {
   const login: Login = { ...starterLogin(ticket, Number(shellPid), openFiles, nodeOptions), term };
-  const found = ageMs === undefined ? undefined : await staleness(ageMs, login.env.SHELL);
+  // The login has aged while rc files ran and Node started.
+  const shellMs = isOwnShell(Number(shellPid), ticket) ? headStartMs(Number(shellPid)) : 0;
+  const found = ageMs === undefined ? undefined : await staleness(ageMs + shellMs + now(), login.env.SHELL);
   const stale = found?.key === overlook ? undefined : found;
   if (stale && stale.key !== warnOf) return say(STARTER_SAYS.stale, stale.key);
   const mark = loginKey && channelMark();

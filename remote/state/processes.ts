@@ -58,6 +58,15 @@ export function processOf(pid: number): Process | undefined {
   return HAS_PROC ? fromProc(pid) : fromPs('-p', String(pid))[0];
 }
 
+/** Linux counts starts in hundredths of a second. */
+const TICK_MS = 10;
+
+/** How much earlier than this process an ancestor began, where that can be had without starting `ps`. */
+export function headStartMs(pid: number): number {
+  const [own, other] = HAS_PROC ? [fromProc(process.pid), fromProc(pid)] : [];
+  return own && other ? Math.max(0, (Number(own.started) - Number(other.started)) * TICK_MS) : 0;
+}
+
 export function allProcesses(): Process[] {
   if (!HAS_PROC) return fromPs('-A');
   return namesIn('/proc')

@@ -131,6 +131,16 @@ rootTest('where a new login needs a person, the session says what it lacks and h
   expect(lab.link.connections).toBe(1);
 });
 
+test('a change just after the login is noticed, however long the rc files take', async () => {
+  const lab = await openLab();
+  await lab.laptop.must('connect', 'devbox');
+  const before = lab.sshd.logins;
+  writeFile(lab.hostPath('.pam_environment'), 'SITE=new\n');
+  writeFile(lab.hostPath('.bashrc'), 'sleep 3\n');
+  await lab.laptop.must('new', '-d', 'devbox:s');
+  expect(lab.sshd.logins).toBe(before + 1);
+});
+
 test('reattaching runs nothing on the host, and a server that allows only the usual command still gives sessions', async () => {
   const lab = await openLab();
   lab.sshd.options = [`ForceCommand echo "$SSH_ORIGINAL_COMMAND" >> ~/commands; exec /bin/sh`];
