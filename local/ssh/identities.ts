@@ -59,9 +59,11 @@ function readKeyFile(path: string): KeyFile[] {
   return [{ path, text, publicKey }];
 }
 
-function canRead(text: string): boolean {
+/** Whether ssh2 can read a key file, and then whether that takes a passphrase. */
+function access(text: string): 'open' | 'locked' | undefined {
   const cipher = opensshHeader(text)?.cipher ?? (text.includes('Proc-Type: 4,ENCRYPTED') ? undefined : 'none');
-  return cipher === 'none' ? parse(text) !== undefined : cipher === undefined || READABLE_CIPHERS.test(cipher);
+  if (cipher === 'none') return parse(text) && 'open';
+  return cipher === undefined || READABLE_CIPHERS.test(cipher) ? 'locked' : undefined;
 }
 
 /** The algorithms that a login may sign with, the preferred first. */
@@ -123,11 +125,12 @@ export class Identities {
       if (publicKeyIn(text) || (publicKey && (!isAllowed(publicKey) || held.some((key) => key.equals(publicKey)))))
         continue;
       const { mode = 0, uid } = tryTo(() => statSync(path)) ?? {};
+      const readable = publicKey && parse(publicKey) && access(text);
       if (mode & 0o077 && uid === process.getuid?.()) this.exposed.push(path);
-      else if (publicKey && parse(publicKey) && canRead(text))
+      else if (publicKey && readable)
         this.usable.push({
           publicKey,
-          effortless: unlocked.has(text) || (!addsKeys && parse(text) !== undefined),
+          effortless: unlocked.has(text) || (!addsKeys && readable === 'open'),
           sign: (...args) => this.signWithFile(path, text, ...args),
         });
       else if (text.trim()) this.beyondSsh2.push(`the key ${path}`);
