@@ -4,9 +4,8 @@ import type { Readable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { causeOf, codeOf, HawserError } from '../../src/errors';
 import { say } from '../../src/text/printable';
-import { matchesWildcard } from '../../src/text/wildcard';
 import type { Flags } from '../core/laptop';
-import { withOwnLogin } from '../core/login-options';
+import { splitVariables, withOwnLogin } from '../core/login-options';
 import type { Running } from '../core/run';
 import { parseHost } from '../core/target';
 import { runCommand } from '../services/command';
@@ -22,22 +21,6 @@ export interface RunFlags extends Flags {
   nullInput?: boolean;
   stdioForward?: string;
   printConfig?: boolean;
-}
-
-/** A running tunnel keeps its options, and git gives SendEnv on each call. So these two count as -e does. */
-function splitVariables(options: readonly string[]): { variables: Record<string, string>; others: string[] } {
-  const variables: Record<string, string> = {};
-  const others = options.filter((option) => {
-    const [, keyword, list = ''] = /^\s*(sendenv|setenv)[\s=]+(.*)$/is.exec(option) ?? [];
-    for (const word of list.match(/(?:"[^"]*"|\S)+/g)?.map((quoted) => quoted.replaceAll('"', '')) ?? []) {
-      if (word.includes('=')) variables[word.slice(0, word.indexOf('='))] = word.slice(word.indexOf('=') + 1);
-      else
-        for (const [name, value = ''] of Object.entries(process.env))
-          if (matchesWildcard(word, name)) variables[name] = value;
-    }
-    return keyword === undefined;
-  });
-  return { variables, others };
 }
 
 function show(from: Readable, to: NodeJS.WriteStream): void {

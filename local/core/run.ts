@@ -1,14 +1,15 @@
-// One command on a host, as ssh runs it, on a stream that outlasts outages.
+// One command on a host, as ssh runs it, exactly once and on a stream that outlasts outages.
 import type { Duplex, Readable } from 'node:stream';
 import { deferred } from '../../src/clock';
 import { codeOf, HawserError, ignore } from '../../src/errors';
+import type { Destination } from '../../src/forward/spec';
 import type { DialedStream } from '../../src/stream/dialer';
 import { Mux } from '../../src/stream/mux';
 import { closed } from '../../src/stream/splice';
 import { onFrames } from '../../src/wire/frames';
 import { shedBeyond } from '../../src/wire/host-requests';
 import { jsonFrame, parseJson } from '../../src/wire/json';
-import { ControlFrame, MAX_COMMAND_BYTES, RunEnding, type RunJob, type RunSignal, run } from '../../src/wire/run';
+import { ControlFrame, RunEnding, type RunJob, type RunSignal, run } from '../../src/wire/run';
 import { openCourier } from './courier';
 import type { Host } from './host';
 
@@ -42,21 +43,26 @@ function lostIt({ name }: Host, stream: DialedStream): Error {
   return new HawserError(`${name} has lost the command, as in a restart; it was not run again`, 'unreachable');
 }
 
-/** Starts a job exactly once. `onRequest` is given each connection to the agent, which is offered if `agent` says so. */
-export async function startRun(
+/** A command's job may be settled while its courier is sent for. `onRequest` is given each connection to the agent. */
+export async function startCommand(
   host: Host,
-  job: RunJob,
-  onRequest: (channel: Duplex) => void = (channel) => channel.destroy(),
-  agent = Promise.resolve(false),
+  job: Promise<Extract<RunJob, { kind: 'command' }>>,
+  onRequest: (channel: Duplex) => void,
 ): Promise<Running> {
-  if (job.kind === 'command' && Buffer.byteLength(job.command ?? '') > MAX_COMMAND_BYTES)
-    throw new HawserError(
-      `a command can have at most ${MAX_COMMAND_BYTES} bytes; give a longer script on stdin`,
-      'usage',
-    );
-  // The courier is sent for meanwhile.
-  const request = agent.then((lends) => ({ job: job.kind === 'command' ? { ...job, agent: lends } : job }));
-  const [stream] = await openCourier(host, run, request, job.kind === 'command');
+  const [stream] = await openCourier(
+    host,
+    run,
+    job.then((settled) => ({ job: settled })),
+  );
+  return running(host, stream, onRequest);
+}
+
+export async function startConnection(host: Host, to: Destination): Promise<Running> {
+  const [stream] = await openCourier(host, run, { job: { kind: 'connection', to } }, false);
+  return running(host, stream, (channel) => channel.destroy());
+}
+
+async function running(host: Host, stream: DialedStream, onRequest: (channel: Duplex) => void): Promise<Running> {
   const channels: Duplex[] = [];
   const opened = deferred<void>();
   const lost = closed(stream).then(() => Promise.reject(lostIt(host, stream)));

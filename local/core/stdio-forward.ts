@@ -3,7 +3,7 @@ import { HawserError } from '../../src/errors';
 import { parseEndpoint } from '../../src/forward/spec';
 import { resolveRoute } from '../ssh/route';
 import type { Host } from './host';
-import { type Running, startRun } from './run';
+import { type Running, startConnection } from './run';
 import { callsItself } from './tunnel-dialer';
 
 /** A tunnel that is up would work until its next login, and then wait for itself. */
@@ -22,5 +22,5 @@ export async function connectThrough(host: Host, written: string): Promise<Runni
   const to = parseEndpoint(written);
   if (!to || !('port' in to) || !to.host) throw new HawserError(`-W takes HOST:PORT, not "${written}"`, 'usage');
   await refuseSelfCall(host);
-  return startRun(host, { kind: 'connection', to: { host: to.host, port: to.port } });
+  return startConnection(host, { host: to.host, port: to.port });
 }
