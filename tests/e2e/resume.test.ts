@@ -213,6 +213,9 @@ test('a gap longer than the ring is marked, then repainted', async () => {
   const pane = lab.laptop.pane(['hawser', 'new', 'devbox', '--ring-buffer-size', '4096', '-c', script]);
   await pane.see('ready');
   lab.link.refuse();
+  // Until the host knows of the outage, the stream's window can hold all of this output and leave no gap.
+  await until(() => lab.sshd.children.size === 0);
+  await pane.see('reconnecting');
   writeFile(lab.hostPath('go'), '');
   await until(() => fs.existsSync(lab.hostPath('printed')));
   lab.link.restore();
