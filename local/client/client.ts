@@ -22,6 +22,7 @@ import { ESCAPES_HELP, type Escape, escapeHints } from './keyboard';
 import { Notices } from './notices';
 import { Predictor } from './prediction/predictor';
 import type { Outage } from './reconnection';
+import { rehearsePainting } from './rehearsal';
 import { SessionPolicy } from './session-policy';
 import { ShownReports } from './shown-reports';
 import { describeHost } from './status';
@@ -98,7 +99,10 @@ export class Client {
     const role = session.readOnly ? 'watcher' : 'terminal';
     this.feed = new Feed(
       host,
-      session.enterCall,
+      (wire, entry) => {
+        setImmediate(rehearsePainting);
+        return session.enterCall(wire, entry);
+      },
       () => ({ role, start, force: session.force, size: sessionSize(settings.statusBar), client: this.id }),
       {
         opened: (stream, unconfirmedBytes) => this.opened(stream, unconfirmedBytes),
