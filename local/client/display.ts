@@ -1,6 +1,6 @@
 import { ignore } from '../../src/errors';
 import type { Emulator } from '../../src/screen/emulator';
-import { bytesOf, Filter, leavesOpen, type Rule } from '../../src/screen/filter';
+import { bytesOf, Filter, leavesOpen, type Rule, textWithin } from '../../src/screen/filter';
 import { MOVES, OUTPUT } from '../../src/screen/grammar';
 import { setMode } from '../../src/screen/modes';
 import { drawPlainly, freshScreen, leave, repaint, restoreCursor } from '../../src/screen/paint';
@@ -42,6 +42,7 @@ export class Display {
   private drawn: Drawing[] = [];
   /** Tokens that wait for the one that interrupted them. */
   private interrupted: Token[] = [];
+  private written = 0;
   private leftOpen = false;
   private readonly statusBar: boolean;
   private reserved: ReservedRow | undefined;
@@ -81,12 +82,17 @@ export class Display {
     return this.postponed !== undefined;
   }
 
+  /** `output` must not change afterwards. */
   write(output: Buffer): void {
     if (this.postponed?.push(() => this.write(output))) return;
-    const tokens = [...this.interrupted, ...this.filter.apply(this.tokenizer.read(output))];
+    const offset = this.written;
+    this.written += output.length;
+    const read = this.tokenizer.read(output);
+    const asItCame = this.interrupted.length === 0 ? textWithin(output, offset, read) : undefined;
+    const tokens = [...this.interrupted, ...this.filter.apply(read)];
     const settled = tokens.findLastIndex((token) => token.kind === 'text' || token.ending !== 'interrupted') + 1;
     this.interrupted = tokens.splice(Math.max(settled, tokens.length - MAX_INTERRUPTED));
-    this.show(tokens);
+    this.show(tokens, asItCame);
   }
 
   /** Puts layers in the place of those of the same names. `undefined` takes one away. */
@@ -187,7 +193,7 @@ export class Display {
     return freshScreen(this.size.rows) + (this.reserved ? `${CSI}1;${this.screen.size.rows}r` : '');
   }
 
-  private show(tokens: Token[]): void {
+  private show(tokens: Token[], asItCame?: Buffer): void {
     const last = tokens.at(-1);
     if (!last) return;
     const { reserved } = this;
@@ -195,7 +201,7 @@ export class Display {
     const nearBar =
       reserved && !(reserved.regionEndsAtBottom && tokens.every((token) => token.kind === 'text' && token.plain));
     const layered = nearBar || LAYER_NAMES.some((name) => name !== 'status' && this.layers[name]);
-    const bytes = reserved ? reserved.confine(tokens) : bytesOf(tokens);
+    const bytes = reserved ? reserved.confine(tokens) : (asItCame ?? bytesOf(tokens));
     const before = layered ? this.erase() : '';
     if (!layered) this.put(bytes);
     this.leftOpen = leavesOpen(last);

@@ -53,3 +53,10 @@ export function bytesOf(tokens: readonly Token[]): Buffer {
   for (const { bytes } of tokens) at += all.write(bytes, at, 'latin1');
   return all;
 }
+
+/** As `bytesOf` without the copy, if the tokens were just read from `piece`, are all text, and began in it. */
+export function textWithin(piece: Buffer, offset: number, tokens: readonly Token[]): Buffer | undefined {
+  const [first, last] = [tokens[0], tokens.at(-1)];
+  if (!first || !last || first.start < offset || tokens.some(({ kind }) => kind !== 'text')) return undefined;
+  return piece.subarray(first.start - offset, last.end - offset);
+}
