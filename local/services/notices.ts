@@ -94,11 +94,13 @@ export class NoticeWatcher {
       const known = this.known.get(host.name) ?? [];
       try {
         const { notices } = await abortable([signal], (own) => askOnce(host, known, own));
-        for (const notice of notices) if (!known.includes(notice.key)) await this.deliver(host, notice);
+        // Two names may lead to one host.
+        const had = new Set([...this.known.values()].flat());
         this.known.set(
           host.name,
           notices.map(({ key }) => key),
         );
+        for (const notice of notices) if (!had.has(notice.key)) await this.deliver(host, notice);
         await sleep(ASK_MS, signal);
       } catch (error) {
         if (codeOf(error) === 'aborted') return;
@@ -109,7 +111,7 @@ export class NoticeWatcher {
 
   private async deliver({ name }: Host, notice: Notice): Promise<void> {
     const { laptop, signal } = this;
-    const mark = join(laptop.places.subdirectory('notices'), shortName(`${this.place} ${name} ${notice.key}`));
+    const mark = join(laptop.places.subdirectory('notices'), shortName(`${this.place} ${notice.key}`));
     if (attempt(() => statSync(mark).mtimeMs < this.since)) return;
     const policy =
       this.policies.get(name) ?? new Policy({ ...laptop.settings(name), proxy: false }, name, laptop.log(name));

@@ -52,6 +52,18 @@ test('with notify = "desktop" no terminal is needed, and the words stay words', 
   );
 });
 
+test('two names for one host give each notice once', async () => {
+  const lab = await openLab();
+  const step = await startJob(lab, report('blocked', 'First?'), '\x1b]9;second\x07');
+  await lab.laptop.must('connect', 'direct');
+  const terminal = await lab.laptop.shell(['new', 'local:a']);
+  await step();
+  await terminal.see('First?');
+  await step();
+  await until(() => raised(terminal).some((text) => text.endsWith('second')));
+  expect(raised(terminal).map((text) => text.split(':fix ')[1])).toEqual(['needs you: First?', 'says: second']);
+});
+
 test('what a job said just before it ended is not lost with it', async () => {
   const { laptop } = await openLab();
   await laptop.must('new', '-d', 'local:build', '--', 'printf', '\x1b]777;notify;Build;passed\x07');
