@@ -190,10 +190,18 @@ export class Supervisor {
       streamRoute(supervisor.find, async ({ session, enter }, accept) =>
         this.lead(await nodes.about(session, () => sessions.find(session)), enter, accept),
       ),
-      streamRoute(supervisor.create, async (request, accept, caller) => {
-        const found = await starters.serve(request.ticket, caller, (start) => sessions.create(request, start, nodes));
-        await this.lead({ ...found, warnings: [...new Set([...found.warnings, ...warnings])] }, request.enter, accept);
-      }),
+      streamRoute(
+        supervisor.create,
+        async (request, accept, caller) => {
+          const found = await starters.serve(request.ticket, caller, (start) => sessions.create(request, start, nodes));
+          await this.lead(
+            { ...found, warnings: [...new Set([...found.warnings, ...warnings])] },
+            request.enter,
+            accept,
+          );
+        },
+        { leadsOn: true },
+      ),
       route(supervisor.rename, ({ id, name }) => nodes.about({ id }, () => sessions.rename(id, name)).then(() => ({}))),
       route(supervisor.kill, async ({ id }) => {
         await nodes.about({ id }, () => sessions.kill(id));
@@ -221,11 +229,15 @@ export class Supervisor {
         await this.startCourier(socket, ticket, caller);
         return { socket };
       }),
-      streamRoute(supervisor.enterCourier, async ({ socket, ticket }, accept, caller) => {
-        const warnings = await this.startCourier(socket, ticket, caller);
-        const connection = await connectSocket(places.socket(socket));
-        splice(accept({ warnings }), connection);
-      }),
+      streamRoute(
+        supervisor.enterCourier,
+        async ({ socket, ticket }, accept, caller) => {
+          const warnings = await this.startCourier(socket, ticket, caller);
+          const connection = await connectSocket(places.socket(socket));
+          splice(accept({ warnings }), connection);
+        },
+        { leadsOn: true },
+      ),
       route(completePath, ({ prefix, base }) => ({ paths: pathsBeginning(prefix, base) })),
       route(supervisor.offers, async () => {
         const answers = await askAll(places.socketDir, 'offer', courier.describe, {});

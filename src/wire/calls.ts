@@ -74,6 +74,8 @@ export async function callOnce<Args, Request, Result>(
   return result;
 }
 
+const HANG_UP_MS = 50;
+
 export interface Caller {
   /** Aborts when the caller hangs up. */
   readonly signal: AbortSignal;
@@ -85,8 +87,14 @@ export interface Route {
   run(args: unknown, socket: Duplex): Promise<void>;
 }
 
-function callerOn(socket: Duplex): Caller {
-  const hangUp = new AbortController();
+/** A stream tells of its end only once it has been read, but it gives less than it is asked for only at its end. */
+function hasEnded(socket: Duplex): boolean {
+  const rest = socket.readableLength < socket.readableHighWaterMark && socket.read(socket.readableLength + 1);
+  if (rest) socket.unshift(rest);
+  return Boolean(rest);
+}
+
+function callerOn(socket: Duplex, hangUp = new AbortController()): Caller {
   const abort = (): void => hangUp.abort();
   socket.once('end', abort).once('close', abort);
   if (socket.destroyed) abort();
@@ -112,19 +120,30 @@ export function route<Args, Request, Result>(
   };
 }
 
-/** A route that keeps the connection: `accept` sends the reply and hands the connection over. */
+/**
+ * A route that keeps the connection: `accept` sends the reply and hands the connection over. With `leadsOn`, another
+ * request may wait unread behind this one, and a hang-up behind that is looked for.
+ */
 export function streamRoute<Args, Request, Result>(
   op: Operation<Args, Request, Result>,
   answer: (request: Request, accept: (value: NoInfer<Result>) => Duplex, caller: Caller) => void | Promise<void>,
+  { leadsOn = false } = {},
 ): Route {
   return {
     name: op.name,
     run: async (args, socket) => {
+      const hangUp = new AbortController();
+      const look = leadsOn ? setInterval(() => hasEnded(socket) && hangUp.abort(), HANG_UP_MS) : undefined;
       const accept = (value: Result): Duplex => {
+        clearInterval(look);
         socket.write(jsonFrame(CallFrame.reply, { value }));
         return socket;
       };
-      await answer(validate(op.request, args), accept, callerOn(socket));
+      try {
+        await answer(validate(op.request, args), accept, callerOn(socket, hangUp));
+      } finally {
+        clearInterval(look);
+      }
     },
   };
 }

@@ -171,6 +171,29 @@ test('a slow profile is waited for and holds up no other session, and one that f
 });
 
 test.each([
+  ['.bash_profile', ['new', 'devbox:s', '--']],
+  ['.bash_profile', ['new', '-d', 'devbox:s', '--']],
+  ['.bashrc', ['new', 'devbox:s', '--']],
+  ['.bashrc', ['run', 'devbox']],
+])('Ctrl-C while %s runs keeps the command of %j from starting', async (file, args) => {
+  const lab = await openLab();
+  await lab.laptop.must('connect', 'devbox');
+  const slow = 'echo $$ > ~/pid; mv ~/pid ~/waiting; until [ -e ~/go ]; do sleep 0.1; done\n';
+  writeFile(lab.hostPath(file), `[ -e ~/go ] || { ${slow} }\n`);
+  const terminal = lab.laptop.terminal([...args, 'touch', lab.hostPath('ran')]);
+  await until(() => fs.existsSync(lab.hostPath('waiting')));
+  const shell = fs.readFileSync(lab.hostPath('waiting'), 'utf8').trim();
+  terminal.type('\x03');
+  await terminal.exited;
+  // The host hears of the hang-up before it answers these.
+  for (let calls = 0; calls < 3; calls++) await lab.laptop.must('ls', 'devbox');
+  writeFile(lab.hostPath('go'), '');
+  await until(() => !lab.hostProcesses('').some(({ pid }) => String(pid) === shell));
+  expect(await lab.laptop.must('run', 'devbox', 'sleep 1; ls')).not.toContain('ran');
+  expect(await lab.laptop.json('ls', 'devbox')).toEqual([]);
+});
+
+test.each([
   ['bash', '.bash_profile', 'PATH=/usr/bin:/bin; PROMPT_COMMAND="history -a"', 'tmux'],
   ['bash', '.bash_profile', 'PATH=/usr/bin:/bin', findProgram('tmux')],
   ['zsh', '.zshrc', 'PATH=/usr/bin:/bin', 'tmux'],
