@@ -3,11 +3,11 @@ import { runDaemon } from '../../src/daemon/orders';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
 import { causeOf } from '../../src/errors';
 import { route, serve } from '../../src/wire/calls';
-import { lend, watchNotices } from '../core/background';
+import { configText, lend, watchNotices } from '../core/background';
 import { Laptop } from '../core/laptop';
 import { notifyDesktop } from '../services/desktop-notice';
 import { lendToSession } from '../services/detached-agent';
-import { NoticeWatcher } from '../services/notices';
+import { NoticeWatcher, type Shown } from '../services/notices';
 
 /** It leaves when it has had nothing to do at two looks in a row. */
 const LOOK_MS = 10_000;
@@ -15,6 +15,21 @@ const LOOK_MS = 10_000;
 const loans = new Map<string, AbortController>();
 let notices: { config: string; watcher: NoticeWatcher; stop: AbortController } | undefined;
 let idleLooks = 0;
+
+function watch(laptop: Laptop): void {
+  const config = configText(laptop);
+  if (notices?.config === config) return;
+  const show = async ({ title, text, first }: Shown, host: string): Promise<void> => {
+    // No command tells this process of a config that has stopped asking for desktop notices.
+    const current = await Laptop.load(laptop.flags).catch(() => laptop);
+    if (current.settings(host).notify !== 'desktop') watch(current);
+    else if (first) await notifyDesktop(title, text).catch((error) => laptop.log(host).warn(causeOf(error)));
+  };
+  const stop = new AbortController();
+  notices?.stop.abort();
+  notices = { config, watcher: new NoticeWatcher(laptop, 'desktop', show, stop.signal), stop };
+  void notices.watcher.run();
+}
 
 const routes = [
   route(lend, async ({ flags, spec, id, name, socket }) => {
@@ -33,19 +48,7 @@ const routes = [
   }),
   route(watchNotices, async ({ flags, config }) => {
     idleLooks = 0;
-    const laptop = notices?.config === config ? undefined : await Laptop.load(flags);
-    if (!laptop || notices?.config === config) return {};
-    const stop = new AbortController();
-    const watcher = new NoticeWatcher(
-      laptop,
-      'desktop',
-      ({ title, text, first }, host) =>
-        first && notifyDesktop(title, text).catch((error) => laptop.log(host).warn(causeOf(error))),
-      stop.signal,
-    );
-    notices?.stop.abort();
-    notices = { config, watcher, stop };
-    void watcher.run();
+    if (notices?.config !== config) watch(await Laptop.load(flags));
     return {};
   }),
 ];

@@ -44,10 +44,10 @@ export function whereabouts({ flags }: Laptop): v.InferOutput<typeof Whereabouts
   return { config: whole(flags.config), ctlSocket: whole(flags.ctlSocket) };
 }
 
+export function configText({ config }: Laptop): string {
+  return JSON.stringify([config.defaults, ...config.hosts]);
+}
+
 export function startDesktopNotices(laptop: Laptop): Promise<void> {
-  const { defaults, hosts } = laptop.config;
-  return askBackground(laptop, watchNotices, {
-    flags: whereabouts(laptop),
-    config: JSON.stringify([defaults, ...hosts]),
-  });
+  return askBackground(laptop, watchNotices, { flags: whereabouts(laptop), config: configText(laptop) });
 }

@@ -29,6 +29,10 @@ function commandFor(title: string, text: string): { argv: string[]; input?: stri
   return { argv: ['notify-send', '--app-name=hawser', '--', title, plain] };
 }
 
+export function desktopNotifier(): string {
+  return commandFor('', '').argv[0] ?? '';
+}
+
 export async function notifyDesktop(title: string, text: string): Promise<void> {
   const {
     argv: [program = '', ...args],

@@ -12,6 +12,7 @@ import type { Host } from '../core/host';
 import type { Laptop } from '../core/laptop';
 import type { TunnelStatus } from '../tunnel/protocol';
 import { copiers, systemOpeners } from './desktop';
+import { desktopNotifier } from './desktop-notice';
 
 type Finding = supervisor.Finding;
 
@@ -130,6 +131,12 @@ function checkVariables({ defaults, hosts }: Laptop['config']): Finding[] {
     );
 }
 
+function checkNotices({ defaults, hosts }: Laptop['config']): Finding[] {
+  if (![defaults, ...hosts.values()].some(({ notify }) => notify === 'desktop')) return [];
+  const program = desktopNotifier();
+  return [checkProgram('notices', [program], `notify = "desktop" needs ${program}`, 'install it, or change notify')];
+}
+
 /** Checks the laptop, and the host with that name or those in use. A config that `load` cannot read is a finding. */
 export async function diagnose(
   load: () => Promise<Laptop>,
@@ -145,6 +152,7 @@ export async function diagnose(
       ...of('laptop', [
         ok('config', existsSync(path) ? path : 'none; the defaults apply'),
         ...checkVariables(laptop.config),
+        ...checkNotices(laptop.config),
       ]),
     );
     for (const host of wanted === undefined ? await hostsInUse(laptop) : [laptop.host(wanted)])

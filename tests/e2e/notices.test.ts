@@ -52,6 +52,22 @@ test('with notify = "desktop" no terminal is needed, and the words stay words', 
   );
 });
 
+test('desktop notices stop when the config no longer asks for them, and doctor knows their program', async () => {
+  const lab = await openLab();
+  const shown = lab.laptop.path('shown');
+  lab.laptop.fake('notify-send', `touch ${shown}`);
+  lab.laptop.configure('[defaults]\nnotify = "desktop"');
+  const step = await startJob(lab, report('blocked', 'May I?'), report('done', 'Done'));
+  await step();
+  await until(() => fs.existsSync(shown));
+  expect((await lab.laptop.run('doctor')).stdout).toMatch(/notices.*notify-send/);
+  fs.rmSync(shown);
+  lab.laptop.configure('[defaults]\nnotify = "off"');
+  await step();
+  await until(() => lab.laptop.processes('background.cjs').length === 0, undefined, 60_000);
+  expect(fs.existsSync(shown)).toBe(false);
+});
+
 test('two names for one host give each notice once', async () => {
   const lab = await openLab();
   const step = await startJob(lab, report('blocked', 'First?'), '\x1b]9;second\x07');
