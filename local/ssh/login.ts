@@ -119,12 +119,8 @@ export class Login {
     }
     const [unusable] = this.identities.beyondSsh2;
     if (unusable && !this.typed && this.offered?.includes('publickey')) throw new BeyondSsh2(unusable);
-    const hint =
-      this.identities.usable.length === 0
-        ? 'no key was found to offer; check ssh-add -l and IdentityFile'
-        : 'check your keys, or try ssh -v';
     throw this.refusal(
-      `${username}@${this.config.host}: permission denied (${this.offered?.join(',') ?? ''}); ${hint}`,
+      `${username}@${this.config.host}: permission denied (${this.offered?.join(',') ?? ''}); ${this.hint}`,
     );
   }
 
@@ -152,6 +148,13 @@ export class Login {
   marked(...parts: string[]): string[] {
     const lines = parts.flatMap((part) => part.split(/\r?\n/)).filter(Boolean);
     return lines.map((line) => `(${this.prompter}) ${line}`);
+  }
+
+  private get hint(): string {
+    if (this.typed) return 'check the password or code';
+    return this.identities.usable.length === 0
+      ? 'no key was found to offer; check ssh-add -l and IdentityFile'
+      : 'check your keys, or try ssh -v';
   }
 
   /** How ssh names the account in a question. */
@@ -200,6 +203,8 @@ export class Login {
   }
 
   private async askPassword(): Promise<string> {
+    if (this.tries.get('password') !== 1)
+      this.attempt.tell({ kind: 'notice', text: 'permission denied, please try again', lasting: true });
     const question = { text: `${this.prompter}'s password: `, secret: true };
     const password = await this.attempt.ask(question, { rememberFor: this.config.account });
     this.typed = true;

@@ -23,6 +23,7 @@ async function askedOnce(lab, transport, prompt, answers) {
   await terminal.run('true');
   expect([terminal.text.split(prompt).length - 1, lab.sshd.logins]).toEqual([answers.length, 2]);
   expect([terminal.text.includes(PASSWORD), leaks(lab, PASSWORD)]).toEqual([false, []]);
+  return terminal.text;
 }
 
 describe.each(['ssh2', 'openssh'])('with %s', (transport) => {
@@ -36,7 +37,8 @@ describe.each(['ssh2', 'openssh'])('with %s', (transport) => {
     const lab = await openLab();
     await withPasswords(lab);
     lab.sshd.options = ['PubkeyAuthentication no', 'PasswordAuthentication yes'];
-    await askedOnce(lab, transport, "'s password:", ['wrong', PASSWORD]);
+    const shown = await askedOnce(lab, transport, "'s password:", ['wrong', PASSWORD]);
+    expect(shown.match(/permission denied, please try again/gi)).toHaveLength(1);
   });
 
   rootTest('so is one that comes as keyboard-interactive', async () => {
