@@ -25,6 +25,8 @@ export class Carrier {
   roundTripMs: number | undefined;
   /** The supervisor was stopped on purpose. */
   dismissed = false;
+  /** The supervisor was found where it last listened, which every container with that home volume can reach. */
+  remembered = false;
   readonly closed: Promise<void>;
 
   private constructor(
@@ -73,6 +75,7 @@ export class Carrier {
     shell.catch(ignore);
     const quick = await trying;
     if (quick) {
+      quick.remembered = true;
       shell.then(({ stream }) => stream.resume().end(), ignore);
       return quick;
     }

@@ -13,7 +13,7 @@ import type { Attempt, Connection } from '../ssh/connection';
 import { Hop } from '../ssh/hop';
 import { Carrier } from './carrier';
 import type { TunnelSpec } from './protocol';
-import { readNote } from './registry';
+import { readNote, updateNote } from './registry';
 
 /** How many logins in a row may land on the wrong node before a tunnel stays there, or says that it failed. */
 export const MAX_MISSES = 8;
@@ -40,6 +40,7 @@ export class Nodes {
   private misses = 0;
   /** This tunnel is for a node that it has not reached. */
   private astray = false;
+  private nodeSocketDir: string | undefined;
 
   /** A tunnel for one node ends with the host's own, and when it has failed and nobody is `waiting`. */
   constructor(
@@ -58,10 +59,10 @@ export class Nodes {
 
   /** Reaches a supervisor over a new login. Fails with `superseded` if another login should be tried at once. */
   async carrier(connection: Connection, route: readonly SshConfig[], attempt: Attempt): Promise<Carrier> {
-    const { spec, places } = this;
+    const { spec } = this;
     const over = (way: Connection, knownDir?: string): Promise<Carrier> =>
       Carrier.over(way, { ...spec, route: routeKey(route) }, knownDir, attempt);
-    const landed = await over(connection, readNote(places, spec.name).socketDir);
+    const landed = await over(connection, this.socketDir);
     const wanted = spec.node ?? readText(this.lastNodeFile);
     const here = landed.identity.node;
     const config = route.at(-1);
@@ -88,10 +89,27 @@ export class Nodes {
     throw new HawserError(trouble, 'superseded');
   }
 
+  /** Where the supervisor listened last time. The host's note is for its own tunnel, not for that of one node. */
+  get socketDir(): string | undefined {
+    return this.spec.node === undefined ? readNote(this.places, this.spec.name).socketDir : this.nodeSocketDir;
+  }
+
+  /** The login is on another node than this carrier's supervisor. The next carrier begins by asking which. */
+  leave(carrier: Carrier): void {
+    this.remember(undefined);
+    carrier.close();
+  }
+
+  private remember(socketDir: string | undefined): void {
+    if (this.spec.node === undefined) updateNote(this.places, this.spec.name, { socketDir });
+    else this.nodeSocketDir = this.astray ? undefined : socketDir;
+  }
+
   private keep(carrier: Carrier): Carrier {
-    const { node } = carrier.identity;
+    const { node, stable, socketDir } = carrier.identity;
     this.misses = 0;
     this.astray = this.spec.node !== undefined && this.spec.node !== node;
+    this.remember(stable ? socketDir : undefined);
     if (this.spec.node === undefined && node !== undefined && node !== readText(this.lastNodeFile)) {
       tryTo(() => {
         this.places.subdirectory('hosts');

@@ -22,6 +22,7 @@ import { resolveRoute } from '../ssh/route';
 import { sentVariables, setVariables, type Variables } from '../ssh/sent-variables';
 import type { Carrier } from './carrier';
 import type { Link } from './link';
+import type { Nodes } from './nodes';
 import type { TunnelSpec } from './protocol';
 import { lendLogin } from './starter-call';
 
@@ -64,6 +65,7 @@ export class Starters {
 
   constructor(
     private readonly link: Link,
+    private readonly nodes: Nodes,
     private readonly spec: TunnelSpec,
     private readonly configAtLogin: () => SshConfig | undefined,
   ) {}
@@ -100,9 +102,11 @@ export class Starters {
         overlook: this.renewedFor,
         term: term && isTerminalName(term) ? term : undefined,
         loginKey,
+        node: carrier.remembered ? carrier.identity.node : undefined,
       };
       const [outcome, key = ''] = await this.start(carrier, [script, ...starterWords(orders)], config, callerEnv);
       if (this.link.carrier !== carrier) break;
+      if (outcome === STARTER_SAYS.astray) this.nodes.leave(carrier);
       if (key !== this.renewedFor) this.renewedFor = undefined;
       if (outcome !== STARTER_SAYS.stale) break;
       // Another login would ride the user's own ControlMaster, and be as stale as this one.

@@ -29,7 +29,7 @@ import { DetachedForwards } from './detached-forwards';
 import { Link } from './link';
 import { Nodes, routeKey } from './nodes';
 import * as protocol from './protocol';
-import { notedOffers, readNote, updateNote } from './registry';
+import { notedOffers, updateNote } from './registry';
 import { hadSessions, noteHasSessions } from './session-counts';
 import { Spares } from './spares';
 import { StandingForwards } from './standing';
@@ -70,7 +70,7 @@ export class Tunnel {
       () => this.link.waiters.any,
       () => this.stop(),
     );
-    this.starters = new Starters(this.link, spec, () => this.config);
+    this.starters = new Starters(this.link, this.nodes, spec, () => this.config);
     this.spares = new Spares(spec, this.link, (route, attempt) => this.establishSpare(route, attempt), log);
     const dial = (socket: string, signal = this.stopping.signal): Promise<Duplex> =>
       this.link
@@ -85,13 +85,11 @@ export class Tunnel {
     this.detached = new DetachedForwards(this.standing.forwarder, places, spec.name);
     this.link.onPointless = () => void this.stop();
     this.link.onConnected = (carrier) => {
-      const { identity } = carrier;
       // Not from the start, which it would slow.
       for (const flag of EAGER_TIERING) setFlagsFromString(flag);
       if (hadSessions(places, spec.name) === undefined) this.countSessions(carrier).catch(ignore);
       this.binding = carrier.connection.binding;
       this.spares.connected(this.route);
-      updateNote(places, spec.name, { socketDir: identity.stable ? identity.socketDir : undefined });
       setImmediate(() => this.stand(spec.forwards));
       if (spec.node === undefined) setImmediate(() => this.detached.restore());
     };
@@ -135,7 +133,7 @@ export class Tunnel {
     const { transport, defaults, spec } = this;
     if (!transport || !defaults) throw new HawserError('the host was never reached', 'lost');
     const connection = await transport.connect(route, defaults, attempt);
-    const { socketDir } = readNote(this.places, spec.name);
+    const { socketDir } = this.nodes;
     return Carrier.over(connection, { ...spec, noServerStart: true, route: routeKey(route) }, socketDir, attempt);
   }
 

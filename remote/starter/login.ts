@@ -58,12 +58,12 @@ export function isOwnShell(pid: number, ticket: string): boolean {
 }
 
 /** The login that a starter runs in. Its parent is a script, and that script's parent is the user's shell. */
-export function starterLogin(ticket: string, shellPid: number, openFiles: string, nodeOptions: string): Login {
+export function starterLogin(shellPid: number | undefined, openFiles: string, nodeOptions: string): Login {
   const commandEnv = birthEnvironment(process.ppid) ?? {
     ...ownVariables(),
     ...(nodeOptions && { NODE_OPTIONS: nodeOptions }),
   };
-  const env = (isOwnShell(shellPid, ticket) && birthEnvironment(shellPid)) || commandEnv;
+  const env = (shellPid !== undefined && birthEnvironment(shellPid)) || commandEnv;
   // Node raises its own limit on open files, and programs that use select() break above the usual one.
   return { env, commandEnv, setup: /^\w+$/.test(openFiles) ? [`ulimit -S -n ${openFiles}`] : [] };
 }

@@ -1,9 +1,11 @@
 // Run in a fresh login, it starts one process for the supervisor, so that the process inherits from that login.
 import { writeSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { now } from '../../src/clock';
 import { planForLogout } from '../../src/daemon/logout';
 import { connectSocket } from '../../src/daemon/sockets';
 import { attempt, causeOf } from '../../src/errors';
+import { ownDirectory } from '../../src/state/machine';
 import { Places } from '../../src/state/paths';
 import { closed } from '../../src/stream/splice';
 import { call, route, serve } from '../../src/wire/calls';
@@ -13,17 +15,19 @@ import { startJob } from './job';
 import { isOwnShell, type Login, starterLogin } from './login';
 import { channelMark, staleness } from './staleness';
 
-const [dir, supervisorPath = '', shellPid, openFiles = '', nodeOptions = '', ...words] = process.argv.slice(2);
-const { ticket, ageMs, warnOf, overlook, term, loginKey } = parseStarterWords(words);
+const [dir = '', supervisorPath = '', shellPid, openFiles = '', nodeOptions = '', ...words] = process.argv.slice(2);
+const { ticket, ageMs, warnOf, overlook, term, loginKey, node } = parseStarterWords(words);
 
 function say(...said: string[]): void {
   attempt(() => writeSync(1, `\n${ticket} ${said.join(' ')}\n`));
 }
 
 async function main(): Promise<void> {
-  const login: Login = { ...starterLogin(ticket, Number(shellPid), openFiles, nodeOptions), term };
+  if (node !== undefined && basename(ownDirectory(dirname(dir))) !== node) return say(STARTER_SAYS.astray);
+  const shell = isOwnShell(Number(shellPid), ticket) ? Number(shellPid) : undefined;
+  const login: Login = { ...starterLogin(shell, openFiles, nodeOptions), term };
   // The login has aged while rc files ran and Node started.
-  const shellMs = isOwnShell(Number(shellPid), ticket) ? headStartMs(Number(shellPid)) : 0;
+  const shellMs = shell === undefined ? 0 : headStartMs(shell);
   const found = ageMs === undefined ? undefined : await staleness(ageMs + shellMs + now(), login.env.SHELL);
   const stale = found?.key === overlook ? undefined : found;
   if (stale && stale.key !== warnOf) return say(STARTER_SAYS.stale, stale.key);

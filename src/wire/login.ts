@@ -55,8 +55,8 @@ export const takeStandby = operation(
 /** To a relay, where the server allows no second channel: runs the starter, and carries what it prints. */
 export const runStarter = operation('run-starter', v.object({ words: v.array(v.string()) }), Empty);
 
-/** A starter prints one line that begins with its ticket: `offered` or `stale`, and a name for any change. */
-export const STARTER_SAYS = { offered: 'offered', stale: 'stale' } as const;
+/** A starter prints one line that begins with its ticket: one of these words, and a name for any change. */
+export const STARTER_SAYS = { offered: 'offered', stale: 'stale', astray: 'astray' } as const;
 
 /** What a tunnel tells a starter, in words that no login shell changes. */
 export interface StarterOrders {
@@ -71,6 +71,8 @@ export interface StarterOrders {
   term?: string;
   /** Lets a courier stand by for the next job under this key. */
   loginKey?: string;
+  /** The supervisor's node, if the login may have reached another. There the starter says `astray`. */
+  node?: string;
 }
 
 export function starterWords({ ticket, ...more }: StarterOrders): string[] {
@@ -88,5 +90,6 @@ export function parseStarterWords([ticket = '', ...more]: readonly string[]): St
     overlook: value('overlook'),
     term: value('term'),
     loginKey: value('loginKey'),
+    node: value('node'),
   };
 }

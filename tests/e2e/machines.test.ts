@@ -42,8 +42,8 @@ rootTest('a renamed laptop keeps its tunnels, sessions and connected names', asy
   expect(lab.sshd.logins).toBe(1);
 });
 
-/** `devbox` leads to login1 or login2. As over NFS, neither can connect to the other's sockets. */
-async function cluster(transport) {
+/** `devbox` leads to login1 or login2. Over NFS neither can connect to the other's sockets; on one volume both can. */
+async function cluster(transport, home = 'nfs') {
   const lab = await openBareLab();
   const second = await lab.addSshd('second');
   second.hostKeys = lab.sshd.hostKeys;
@@ -51,7 +51,8 @@ async function cluster(transport) {
   for (const [name, sshd] of Object.entries(nodes)) {
     const hidden = state(lab, name === 'login1' ? '@login2' : '@login1', 'run');
     fs.mkdirSync(hidden, { recursive: true, mode: 0o700 });
-    sshd.wrapper = await lab.namespaces(['-u', '-m'], `hostname ${name}; mount -t tmpfs none ${hidden}`);
+    const hide = home === 'nfs' ? `mount -t tmpfs none ${hidden}` : 'true';
+    sshd.wrapper = await lab.namespaces(['-u', '-m'], `hostname ${name}; ${hide}`);
     sshd.env.PATH = `${lab.hostPath('fakes')}:${sshd.env.PATH}`;
   }
   const inside = writeFile(
@@ -91,6 +92,42 @@ for (const transport of ['ssh2', 'openssh']) {
     expect((await terminal.run('echo $kept')).output).toContain('yes\n');
     expect(await lab.laptop.run('new', '-d', 'devbox:job', '-c', 'hostname')).toMatchObject({ code: 0, stderr: '' });
     expect([await lab.laptop.must('tail', 'devbox:job'), lab.link.connections]).toEqual(['login1\r\n', 5]);
+  });
+
+  rootTest(`with ${transport}, containers that share a home volume are told apart`, async () => {
+    const { lab, terminal, landOn, letHop } = await cluster(transport, 'volume');
+    const { laptop } = lab;
+    const arriveAt = async (node) => {
+      await laptop.must('disconnect', 'devbox');
+      landOn(node);
+    };
+    const hostOfNew = async (name) => {
+      expect(await laptop.run('new', '-d', `devbox:${name}`, '-c', 'hostname; exec cat')).toMatchObject({ code: 0 });
+      await laptop.must('wait', `devbox:${name}`, '--match', 'login');
+      return (await laptop.must('capture', `devbox:${name}`)).trim();
+    };
+    await laptop.must('detach', 'devbox:work');
+    await terminal.exited;
+
+    letHop(true);
+    await arriveAt('login2');
+    expect(await hostOfNew('hopped')).toBe('login1');
+
+    letHop(false);
+    await arriveAt('login2');
+    expect(await hostOfNew('stayed')).toBe('login2');
+    expect(Object.fromEntries((await laptop.json('ls', 'devbox')).map(({ name, node }) => [name, node]))).toEqual({
+      work: 'login1',
+      hopped: 'login1',
+      stayed: undefined,
+    });
+
+    landOn('login1');
+    const logins = lab.link.connections;
+    expect(await laptop.must('capture', 'devbox:work')).toContain('kept=yes');
+    expect(lab.link.connections).toBe(logins + 1);
+    await arriveAt('login1');
+    expect((await laptop.must('run', 'devbox', 'hostname')).trim()).toBe('login1');
   });
 }
 
