@@ -1,6 +1,6 @@
 // What `doctor` checks.
 import { existsSync } from 'node:fs';
-import { configPath } from '../../src/config/load';
+import { configPath, wantsDesktopNotices } from '../../src/config/load';
 import { run, which } from '../../src/daemon/run';
 import { causeOf } from '../../src/errors';
 import { ownBuild } from '../../src/state/build';
@@ -131,8 +131,8 @@ function checkVariables({ defaults, hosts }: Laptop['config']): Finding[] {
     );
 }
 
-function checkNotices({ defaults, hosts }: Laptop['config']): Finding[] {
-  if (![defaults, ...hosts.values()].some(({ notify }) => notify === 'desktop')) return [];
+function checkNotices(config: Laptop['config']): Finding[] {
+  if (!wantsDesktopNotices(config)) return [];
   const program = desktopNotifier();
   return [checkProgram('notices', [program], `notify = "desktop" needs ${program}`, 'install it, or change notify')];
 }

@@ -79,3 +79,8 @@ export function settingsFor(config: Config, host: string, flags: Partial<Setting
   settings.env = Object.assign({}, ...layers.toReversed().map((layer) => layer.env));
   return settings;
 }
+
+/** Whether any host is to have its notices on the desktop. */
+export function wantsDesktopNotices({ defaults, hosts }: Config): boolean {
+  return [defaults, ...hosts.values()].some(({ notify }) => notify === 'desktop');
+}
