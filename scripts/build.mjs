@@ -62,6 +62,15 @@ const separateLibraries = {
   },
 };
 
+const packetCrypto = {
+  name: 'packet-crypto',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^crypto$/ }, ({ importer }) =>
+      importer.endsWith('ssh2/lib/protocol/crypto.js') ? { path: join(root, 'local/ssh/ssh2-crypto.ts') } : undefined,
+    );
+  },
+};
+
 /** Whatever bin/ imports lazily becomes a whole bundle too, so that a command reads two small files and no more. */
 const commands = {};
 const separateCommands = {
@@ -86,6 +95,7 @@ const results = await Promise.all([
       in: createRequire(import.meta.url).resolve(name),
       out,
     })),
+    plugins: [packetCrypto],
   }),
 ]);
 

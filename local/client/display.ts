@@ -42,7 +42,6 @@ export class Display {
   private drawn: Drawing[] = [];
   /** Tokens that wait for the one that interrupted them. */
   private interrupted: Token[] = [];
-  private written = 0;
   private leftOpen = false;
   private readonly statusBar: boolean;
   private reserved: ReservedRow | undefined;
@@ -85,14 +84,15 @@ export class Display {
   /** `output` must not change afterwards. */
   write(output: Buffer): void {
     if (this.postponed?.push(() => this.write(output))) return;
-    const offset = this.written;
-    this.written += output.length;
+    const offset = this.tokenizer.length;
     const read = this.tokenizer.read(output);
     const asItCame = this.interrupted.length === 0 ? textWithin(output, offset, read) : undefined;
-    const tokens = [...this.interrupted, ...this.filter.apply(read)];
+    const passed = this.filter.apply(read);
+    if (asItCame) return void this.show(passed, asItCame);
+    const tokens = [...this.interrupted, ...passed];
     const settled = tokens.findLastIndex((token) => token.kind === 'text' || token.ending !== 'interrupted') + 1;
     this.interrupted = tokens.splice(Math.max(settled, tokens.length - MAX_INTERRUPTED));
-    this.show(tokens, asItCame);
+    this.show(tokens);
   }
 
   /** Puts layers in the place of those of the same names. `undefined` takes one away. */

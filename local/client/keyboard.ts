@@ -58,6 +58,9 @@ const CLIPBOARD_REPLIES = ['52;', '5522;'];
 const C1_CLIPBOARD_REPLY = /(?:\xc2|(?<![\x80-\xff]))\x9d(?:52|5522);[ -~]*(\xc2?\x9c|\x07)?/g;
 /** A control, a tilde, or a run of other characters. */
 const PRESSES = /[^\x00-\x1f~\x7f]+|[\s\S]/g;
+/** Printable ASCII but the tilde, which is nearly all that is typed. */
+const LETTERS = /^[ -}]+$/;
+
 /** The host may never read the clipboard, however it got the terminal to offer it. */
 function isClipboardReply(token: Token | undefined): boolean {
   return token?.kind === 'osc' && CLIPBOARD_REPLIES.some((start) => token.body.startsWith(start));
@@ -74,13 +77,17 @@ export class Keyboard {
   /** The tilde or the escape key, while it waits for the key that follows. */
   private prefix: { bytes: string; meaning: string } | undefined;
   private typed: Typed[] = [];
+  /** One of the chosen keys is printable. */
+  private readonly choseLetter: boolean;
   atLineStart = true;
 
   constructor(
     private readonly escapes: boolean,
     private readonly detachKey: string | undefined,
     private readonly escapeKey?: string,
-  ) {}
+  ) {
+    this.choseLetter = [detachKey, escapeKey].some((key) => key !== undefined && key >= ' ');
+  }
 
   /** Part of a sequence is held back. If no more comes soon, call `flush`. */
   get holding(): boolean {
@@ -88,7 +95,12 @@ export class Keyboard {
   }
 
   read(chunk: Buffer): Typed[] {
-    this.unpassed += chunk.toString('latin1');
+    const text = chunk.toString('latin1');
+    if (this.expectsNothing && LETTERS.test(text)) {
+      this.atLineStart = false;
+      return [{ kind: 'input', bytes: text, text, keys: text.length }];
+    }
+    this.unpassed += text;
     for (const token of this.tokenizer.read(chunk)) this.take(token);
     const { pending } = this.tokenizer;
     if (pending && this.pasting) this.emit(this.upTo(), '', 0);
@@ -116,6 +128,11 @@ export class Keyboard {
       for (const token of this.tokenizer.flush()) this.take(token);
     }
     return this.typed.splice(0);
+  }
+
+  /** Letters would mean only themselves. */
+  private get expectsNothing(): boolean {
+    return !(this.pasting || this.inC1Reply || this.prefix || this.choseLetter) && this.tokenizer.idle;
   }
 
   /** Takes what has not been passed on before byte number `end`. */
@@ -154,10 +171,9 @@ export class Keyboard {
   }
 
   private pressAll(text: string): void {
-    for (const [run] of text.matchAll(PRESSES)) {
-      // Only the first of a run can end an escape, unless one of the chosen keys is printable.
-      const printable = [this.detachKey, this.escapeKey].some((key) => key !== undefined && key >= ' ');
-      const singles = printable ? run.length : Number(this.prefix !== undefined);
+    for (const run of text.match(PRESSES) ?? []) {
+      // Otherwise only the first of a run can end an escape.
+      const singles = this.choseLetter ? run.length : Number(this.prefix !== undefined);
       for (const key of run.slice(0, singles)) this.press(key, key);
       if (singles < run.length) this.press(run.slice(singles), run.slice(singles));
     }

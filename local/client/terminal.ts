@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { attempt, HawserError, ignore } from '../../src/errors';
+import { readDirectly, writeNow } from '../../src/stream/shortcuts';
 import { type Size, usableSize, withoutLastRow, withPixels } from '../../src/wire/terminal';
 
 export function requireTerminal(remedy: string): void {
@@ -45,11 +46,12 @@ export function sessionSize(statusBar: boolean, again = false): Size {
  * A terminal that has been hung up fails every call, and by then nothing is left to restore.
  */
 export function put(data: Buffer | string): void {
-  attempt(() => process.stdout.write(data));
+  attempt(() => (typeof data === 'string' ? process.stdout.write(data) : writeNow(process.stdout, data)));
 }
 
 export function enterRawMode(): void {
   process.stdin.on('error', ignore).setRawMode(true);
+  readDirectly(process.stdin);
   // Node's raw mode still turns LF into CR LF on the way out, which would change the session's bytes.
   spawnSync('/bin/stty', ['-opost'], { stdio: ['inherit', 'ignore', 'ignore'] });
 }

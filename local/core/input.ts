@@ -23,9 +23,10 @@ export function asTyped(text: Buffer, bracketedPaste: boolean): Buffer {
 }
 
 export function sendInput(stream: Writable, bytes: Buffer): void {
-  for (let at = 0; at < bytes.length; at += MAX_PAYLOAD_BYTES) {
-    writeFrame(stream, TerminalFrame.input, bytes.subarray(at, at + MAX_PAYLOAD_BYTES));
-  }
+  let rest = bytes;
+  for (; rest.length > MAX_PAYLOAD_BYTES; rest = rest.subarray(MAX_PAYLOAD_BYTES))
+    writeFrame(stream, TerminalFrame.input, rest.subarray(0, MAX_PAYLOAD_BYTES));
+  if (rest.length > 0) writeFrame(stream, TerminalFrame.input, rest);
 }
 
 export interface Typing {

@@ -2,7 +2,9 @@
 import { Duplex } from 'node:stream';
 import type { Client, ClientChannel } from 'ssh2';
 import { ignore } from '../../src/errors';
+import { pushNow, type Shortcut } from '../../src/stream/shortcuts';
 import { MAX_WINDOW_BYTES } from '../../src/stream/window';
+import type { PacketJoiner } from './ssh2-packets';
 
 const PACKET_BYTES = 16 * 1024;
 const SSH2_WINDOW_BYTES = 2 * 1024 * 1024;
@@ -31,10 +33,11 @@ export function protocolOf(client: Client): Protocol {
  * packet of every write however small, and has a window too short for a fast, long link. Data goes
  * past its stream buffers, which would be a second set on the path of every key.
  */
-export class Channel extends Duplex {
+export class Channel extends Duplex implements Shortcut {
   constructor(
     client: Client,
     private readonly inner: ClientChannel,
+    private readonly packets: PacketJoiner,
   ) {
     super({ allowHalfOpen: true, highWaterMark: 256 * 1024 });
     const { id } = inner.outgoing as { id: number };
@@ -47,7 +50,7 @@ export class Channel extends Duplex {
     inner.resume().push = (chunk: Buffer | null): boolean => {
       if (chunk === null) return Duplex.prototype.push.call(inner, null);
       if (this.readableLength > 4 * MAX_WINDOW_BYTES) this.destroy();
-      else this.push(chunk);
+      else pushNow(this, chunk);
       return true;
     };
     inner.on('end', () => this.push(null)).on('error', ignore);
@@ -56,6 +59,12 @@ export class Channel extends Duplex {
   }
 
   override _read(): void {}
+
+  takeNow(bytes: Buffer): boolean {
+    if ((this.inner.outgoing as { window: number }).window < bytes.length) return false;
+    this.packets.sendNow(() => this.inner._write(bytes, 'binary', ignore));
+    return true;
+  }
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
     const pieces = chunks.map(({ chunk }) => chunk);

@@ -13,23 +13,8 @@ import { type Attempt, type Connection, SHELL_COMMAND, type Shell } from './conn
 import { sentVariables, setVariables, type Variables } from './sent-variables';
 import { Channel } from './ssh2-channel';
 import { type Hop, logIn } from './ssh2-handshake';
+import { PacketJoiner } from './ssh2-packets';
 import { ChildStream, firstWire } from './wires';
-
-/**
- * ssh2 writes each packet in three pieces. Without this each would be a system call and a TCP segment,
- * and behind a jump host a packet of its own, so that every further jump would triple their number.
- */
-function joinWrites(socket: Duplex): Duplex {
-  const write = socket.write.bind(socket);
-  socket.write = (data: Uint8Array | string): boolean => {
-    if (!socket.writableCorked) {
-      socket.cork();
-      process.nextTick(() => socket.uncork());
-    }
-    return write(data);
-  };
-  return socket;
-}
 
 class Ssh2Connection implements Connection {
   readonly transport = 'ssh2';
@@ -37,6 +22,8 @@ class Ssh2Connection implements Connection {
   private readonly pending = new Set<(error: Error) => void>();
   private wire: Duplex | undefined;
   private client: Client | undefined;
+  /** That of the last hop. */
+  private packets: PacketJoiner | undefined;
   private closed = false;
   private variables: Variables = {};
   binding: Binding | undefined;
@@ -53,11 +40,16 @@ class Ssh2Connection implements Connection {
     for (const hop of hops) {
       const { config } = hop;
       const isDirect = !this.client && !socksProxy;
-      const openWire = (): Promise<Duplex> =>
-        this.client
-          ? this.jump(config, attempt).then(joinWrites)
-          : this.start(firstWire(config, socksProxy, askpass, attempt));
+      let packets: PacketJoiner | undefined;
+      const openWire = async (): Promise<Duplex> => {
+        const wire = await (this.client
+          ? this.jump(config, attempt)
+          : this.start(firstWire(config, socksProxy, askpass, attempt)));
+        packets = new PacketJoiner(wire);
+        return wire;
+      };
       ({ client: this.client, binding: this.binding } = await logIn(hop, openWire, isDirect, attempt));
+      this.packets = packets;
       this.variables = setVariables(config);
       this.client
         .on('error', () => this.close())
@@ -133,7 +125,6 @@ class Ssh2Connection implements Connection {
   private async start(wire: Promise<Duplex>): Promise<Duplex> {
     this.wire = await wire;
     if (this.closed) this.close();
-    if (this.wire instanceof Socket) joinWrites(this.wire);
     return this.wire;
   }
 
@@ -149,14 +140,14 @@ class Ssh2Connection implements Connection {
   private open(
     request: (client: Client, done: (error: Error | undefined, channel: ClientChannel) => void) => void,
   ): Promise<Duplex> {
-    const { client } = this;
+    const { client, packets } = this;
     const opened = deferred<Duplex>();
-    if (!client || this.closed) return Promise.reject(lost());
+    if (!client || !packets || this.closed) return Promise.reject(lost());
     this.pending.add(opened.reject);
     try {
       request(client, (error, inner) => {
         if (error) return opened.reject(error);
-        const channel = new Channel(client, inner);
+        const channel = new Channel(client, inner, packets);
         this.channels.add(channel.once('close', () => this.channels.delete(channel)));
         opened.resolve(channel);
       });

@@ -4,6 +4,7 @@ import { Duplex } from 'node:stream';
 import { within } from '../../src/clock';
 import { causeOf, HawserError, ignore, attempt as tryTo } from '../../src/errors';
 import { connectThroughSocks, parseSocksUrl } from '../../src/forward/socks';
+import { pushNow, readDirectly, type Shortcut, writeNow } from '../../src/stream/shortcuts';
 import type { Askpass } from './askpass';
 import type { SshConfig } from './config';
 import type { Attempt } from './connection';
@@ -13,7 +14,7 @@ import { ProgramLog } from './program-log';
 const KEEPALIVE_MS = 2 * 60 * 60_000;
 
 /** A child process as a byte stream. Destroying it ends the child and whatever that started. */
-export class ChildStream extends Duplex {
+export class ChildStream extends Duplex implements Shortcut {
   private readonly child: ChildProcessWithoutNullStreams;
   private readonly exited: Promise<number | null>;
   bytesRead = 0;
@@ -29,9 +30,10 @@ export class ChildStream extends Duplex {
     this.child = child;
     this.exited = new Promise((resolve) => child.once('exit', resolve).once('error', () => resolve(null)));
     child.stdin.on('error', ignore);
+    readDirectly(child.stdout);
     child.stdout.on('data', (chunk: Buffer) => {
       this.bytesRead += chunk.length;
-      if (!this.push(chunk)) child.stdout.pause();
+      if (!pushNow(this, chunk)) child.stdout.pause();
     });
     child.stdout.once('close', () => this.push(null));
     child.stderr.setEncoding('utf8').on('data', (text: string) => log.write(text));
@@ -56,6 +58,12 @@ export class ChildStream extends Duplex {
 
   override _read(): void {
     this.child.stdout.resume();
+  }
+
+  takeNow(bytes: Buffer): boolean {
+    if (this.child.stdin.writableLength > 0) return false;
+    writeNow(this.child.stdin, bytes);
+    return true;
   }
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {

@@ -103,6 +103,7 @@ export class Answers {
   filter(client: Respondent, input: Buffer, active: boolean): { bytes: Buffer; typed: boolean } {
     const tokens = input.includes(0x1b) ? [...tokenize(input, INPUT)] : [];
     const typed = tokens.length === 0 ? input.length > 0 : !tokens.every(isReport);
+    if (tokens.length === 0 && !this.waiting) return { bytes: input, typed };
     const kept = tokens.flatMap((token) => {
       const struck = firstAnswered(this.awaited, client, replyIn(token) ?? []);
       if (!this.passes(client, token, active || typed)) return [];

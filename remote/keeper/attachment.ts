@@ -4,6 +4,7 @@ import type { Painting } from '../../src/screen/paint';
 import { preview } from '../../src/screen/preview';
 import { Recycler } from '../../src/stream/recycler';
 import type { ResumableStream } from '../../src/stream/resumable';
+import { writeNow } from '../../src/stream/shortcuts';
 import { encodeFrame, HEADER_BYTES, numbersFrame } from '../../src/wire/frames';
 import type { attach } from '../../src/wire/keeper';
 import { PAINT_BYTES, type Size, sizeFrame, TerminalFrame } from '../../src/wire/terminal';
@@ -97,7 +98,7 @@ export class Attachment extends Viewer {
   }
 
   protected send(frame: Buffer): void {
-    if (this.stream.writable) this.stream.write(frame);
+    if (this.stream.writable) writeNow(this.stream, frame);
   }
 
   protected override allocate(bytes: number): Buffer {

@@ -54,7 +54,10 @@ export class Backlog {
     let bytes = 0;
     for (const text of texts) bytes += text.length;
     if (this.end + bytes > this.store.length) this.makeRoom(bytes);
-    for (const text of texts) this.end += this.store.write(text, this.end, 'latin1');
+    for (const text of texts) {
+      if (text.length === 1) this.store[this.end++] = text.charCodeAt(0);
+      else this.end += this.store.write(text, this.end, 'latin1');
+    }
     if (!plain) this.intricateBytes += bytes;
     const last = this.entries[this.entries.length - 1];
     if (last && !last.mark && !mark && last.plain === plain) last.bytes += bytes;

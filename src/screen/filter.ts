@@ -58,5 +58,5 @@ export function bytesOf(tokens: readonly Token[]): Buffer {
 export function textWithin(piece: Buffer, offset: number, tokens: readonly Token[]): Buffer | undefined {
   const [first, last] = [tokens[0], tokens.at(-1)];
   if (!first || !last || first.start < offset || tokens.some(({ kind }) => kind !== 'text')) return undefined;
-  return piece.subarray(first.start - offset, last.end - offset);
+  return last.end - first.start === piece.length ? piece : piece.subarray(first.start - offset, last.end - offset);
 }

@@ -91,6 +91,12 @@ export class Screen {
   /** As `write`, for a caller that has read the output with the `OUTPUT` grammar itself. */
   take(tokens: readonly Token[]): Query[] {
     const queries: Query[] = [];
+    const only = tokens.length === 1 ? tokens[0] : undefined;
+    if (only?.kind === 'text') {
+      this.leftOpen = leavesOpen(only);
+      this.backlog.add([only.bytes], only.plain);
+      return queries;
+    }
     const parts: string[] = [];
     let plain = true;
     const queueParts = (mark?: Mark): void => {

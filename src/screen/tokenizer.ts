@@ -68,6 +68,16 @@ export class Tokenizer {
     private offset = 0,
   ) {}
 
+  /** How many bytes it has been given. */
+  get length(): number {
+    return this.offset + this.carry.length;
+  }
+
+  /** All that it was given has come out as tokens. */
+  get idle(): boolean {
+    return !this.open && this.carry === '';
+  }
+
   /** The sequence that has begun and not ended, as it would be if it were interrupted now. */
   get pending(): Sequence | undefined {
     return this.open && this.sequenceOf(this.open, 'interrupted', this.offset, 0);
@@ -83,6 +93,12 @@ export class Tokenizer {
 
   /** Returns the tokens that end in this piece. */
   read(piece: Buffer): Token[] {
+    const letter = piece.length === 1 ? (piece[0] ?? 0) : 0;
+    // The usual echo.
+    if (letter >= 0x20 && letter < 0x7f && this.idle)
+      return [
+        { kind: 'text', bytes: String.fromCharCode(letter), start: this.offset, end: ++this.offset, plain: true },
+      ];
     const all = this.carry + piece.toString('latin1');
     const half = this.grammar.wholeCharacters ? halfCharacterLength(all) : 0;
     const text = half > 0 ? all.slice(0, -half) : all;

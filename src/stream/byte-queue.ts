@@ -16,6 +16,12 @@ export class ByteQueue {
 
   /** Removes and returns the first `bytes` bytes, or all if there are fewer. */
   take(bytes: number): Buffer[] {
+    if (bytes >= this.length && this.head === 0) {
+      const all = this.chunks;
+      this.chunks = [];
+      this.length = 0;
+      return all;
+    }
     const taken: Buffer[] = [];
     let missing = Math.min(bytes, this.length);
     this.length -= missing;

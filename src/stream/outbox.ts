@@ -74,6 +74,11 @@ export class Outbox {
     return Math.min(allowed, this.peerLimit - this.acked - this.unacked.length);
   }
 
+  /** Whether so many bytes would all leave at once. */
+  wouldSend(bytes: number): boolean {
+    return this.unsent.length === 0 && bytes <= this.sendable;
+  }
+
   push(chunk: Buffer): void {
     this.unsent.push(chunk);
   }

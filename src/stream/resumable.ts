@@ -7,6 +7,7 @@ import { churned } from './churn';
 import { Inbox } from './inbox';
 import { Outbox, type Outgoing } from './outbox';
 import { patienceMs } from './patience';
+import { pushNow, readDirectly, type Shortcut, writeNow } from './shortcuts';
 import { Wire } from './wire';
 import { WireSet } from './wire-set';
 
@@ -21,13 +22,13 @@ const REPEATED_BYTES = 4096;
  * Beyond a Duplex's events it emits `wire` when one is attached or lost, and `progress` on each
  * acknowledgement. There is no half-close: `close()` ends both directions.
  */
-export class ResumableStream extends Duplex {
+export class ResumableStream extends Duplex implements Shortcut {
   protected readonly wires = new WireSet();
   protected readonly outbox = new Outbox();
   protected readonly inbox = new Inbox({
     unread: () => this.readableLength,
     sendAck: (frame, bulk) =>
-      bulk && this.bulkWire?.socket.writable ? this.bulkWire.socket.write(frame) : this.wires.tellAll(frame),
+      bulk && this.bulkWire?.socket.writable ? writeNow(this.bulkWire.socket, frame) : this.wires.tellAll(frame),
   });
   /** The wire that last brought new bytes. */
   private bulkWire: Wire | undefined;
@@ -192,6 +193,7 @@ export class ResumableStream extends Duplex {
       (type, payload) => current() && this.takeFrame(wire, type, payload),
       StreamFrame.data,
     );
+    readDirectly(wire.socket);
     wire.socket.on('error', ignore).on('end', lost).on('close', lost);
     wire.socket.on('data', (chunk: Buffer) => {
       if (!current()) return;
@@ -222,7 +224,7 @@ export class ResumableStream extends Duplex {
     else if (type === StreamFrame.ack) this.takeAck(wire, payload);
     else if (type === StreamFrame.deflated) this.takeData(wire, wire.incoming.inflate(payload));
     else if (type === StreamFrame.seek) wire.peerSought(numberAt(payload, 0));
-    else if (type === StreamFrame.ping && !wire.socket.writableNeedDrain) wire.socket.write(this.inbox.ackFrame());
+    else if (type === StreamFrame.ping && !wire.socket.writableNeedDrain) writeNow(wire.socket, this.inbox.ackFrame());
     else if (type === StreamFrame.abilities) this.learn(numberAt(payload, 0));
     else if (type === StreamFrame.close) this.abandon();
   }
@@ -237,7 +239,7 @@ export class ResumableStream extends Duplex {
     if (this.wires.size > 1) this.arrived(wire.receiveOffset);
     if (!fresh) return;
     this.bulkWire = wire;
-    this.push(fresh);
+    pushNow(this, fresh);
   }
 
   private takeAck(wire: Wire, payload: Buffer): void {
@@ -277,6 +279,13 @@ export class ResumableStream extends Duplex {
     const writing = this.writing;
     this.writing = undefined;
     writing?.done();
+  }
+
+  takeNow(bytes: Buffer): boolean {
+    if (!this.wires.lead || !this.outbox.wouldSend(bytes.length)) return false;
+    this.outbox.push(bytes);
+    this.transmit();
+    return true;
   }
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {

@@ -2,6 +2,7 @@ import { Socket } from 'node:net';
 import type { Duplex, Readable, Writable } from 'node:stream';
 import { ignore } from '../errors';
 import { churned } from './churn';
+import { readDirectly, writeNow } from './shortcuts';
 
 /** Pieces this large are bulk data, and all that one turn of the event loop brings is written at once. */
 const BULK_BYTES = 16 * 1024;
@@ -20,12 +21,13 @@ function forward(from: Duplex, to: Duplex): void {
     else if (to.writableFinished) to.destroy();
     else to.once('finish', () => to.destroy());
   };
+  readDirectly(from);
   from.on('data', (chunk: Buffer) => {
     if (chunk.length >= BULK_BYTES && !to.writableCorked) {
       to.cork();
       setImmediate(() => to.uncork());
     }
-    if (to.writable && !to.write(chunk) && to.writableLength >= BATCH_BYTES) from.pause();
+    if (to.writable && !writeNow(to, chunk) && to.writableLength >= BATCH_BYTES) from.pause();
     churned(chunk.length);
   });
   to.on('drain', () => from.resume());

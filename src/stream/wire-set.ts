@@ -1,4 +1,5 @@
 import type { Outgoing } from './outbox';
+import { writeNow } from './shortcuts';
 import type { Wire } from './wire';
 
 /** A stream's wires by number. The usual one is 0, and the rest are spares. */
@@ -22,7 +23,7 @@ export class WireSet extends Map<number, Wire> {
 
   tellAll(frame: Buffer): void {
     for (const wire of this.values()) {
-      if (wire === this.lead || !wire.socket.writableNeedDrain) wire.socket.write(frame);
+      if (wire === this.lead || !wire.socket.writableNeedDrain) writeNow(wire.socket, frame);
     }
   }
 

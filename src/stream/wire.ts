@@ -4,6 +4,7 @@ import { allocateFrame, numbersFrame } from '../wire/frames';
 import { StreamFrame } from '../wire/streams';
 import { churned } from './churn';
 import { Codec } from './compression';
+import { joined, writeNow } from './shortcuts';
 
 /** Below this, one copy is cheaper than a second write. */
 const COPY_BYTES = 2048;
@@ -50,7 +51,7 @@ export class Wire {
     if (ack) parts.unshift(ack);
     this.sendOffset = (this.sendOffset ?? 0) + bytes;
     if (bytes < COPY_BYTES) {
-      socket.write(Buffer.concat(parts));
+      writeNow(socket, joined(parts));
       return;
     }
     socket.cork();

@@ -1,8 +1,10 @@
 import type { Readable, Writable } from 'node:stream';
 import { HawserError } from '../errors';
+import { writeNow } from '../stream/shortcuts';
 
 export const HEADER_BYTES = 5;
 export const MAX_PAYLOAD_BYTES = 1024 * 1024;
+const NUMBER_LIMIT = 2 ** 48;
 const EMPTY: Buffer = Buffer.alloc(0);
 /** Below this, one copy is cheaper than a second write. */
 const COPY_BYTES = 2048;
@@ -18,9 +20,20 @@ export function allocateFrame(type: number, payloadBytes: number, allocatedBytes
   return putHeader(Buffer.allocUnsafe(HEADER_BYTES + allocatedBytes), type, payloadBytes);
 }
 
+// Buffer's own methods for these spend most of their time on checks, which an echo would pay for a dozen times.
+function putWord(bytes: Buffer, at: number, value: number): void {
+  for (let index = 0; index < 4; index++) bytes[at + index] = value >>> (24 - 8 * index);
+}
+
+function wordAt(bytes: Buffer, at: number): number {
+  let value = 0;
+  for (let index = 0; index < 4; index++) value = value * 256 + (bytes[at + index] ?? 0);
+  return value;
+}
+
 export function putHeader(frame: Buffer, type: number, payloadBytes: number): Buffer {
   frame[0] = type;
-  frame.writeUInt32BE(payloadBytes, 1);
+  putWord(frame, 1, payloadBytes);
   return frame;
 }
 
@@ -32,7 +45,7 @@ export function encodeFrame(type: number, payload: Uint8Array = EMPTY): Buffer {
 
 /** Writes a frame without copying a large payload. Returns false when the stream wants a pause. */
 export function writeFrame(stream: Writable, type: number, payload: Buffer = EMPTY): boolean {
-  if (payload.length < COPY_BYTES) return stream.write(encodeFrame(type, payload));
+  if (payload.length < COPY_BYTES) return writeNow(stream, encodeFrame(type, payload));
   stream.cork();
   stream.write(allocateFrame(type, payload.length, 0));
   stream.write(payload);
@@ -43,18 +56,22 @@ export function writeFrame(stream: Writable, type: number, payload: Buffer = EMP
 /** A frame of u64 numbers. */
 export function numbersFrame(type: number, ...numbers: number[]): Buffer {
   const frame = allocateFrame(type, numbers.length * 8);
-  numbers.forEach((value, index) => {
-    frame.writeUInt16BE(0, HEADER_BYTES + index * 8);
-    frame.writeUIntBE(value, HEADER_BYTES + index * 8 + 2, 6);
-  });
+  let at = HEADER_BYTES;
+  for (const value of numbers) {
+    if (!(value >= 0 && value < NUMBER_LIMIT)) throw new RangeError(`a frame cannot hold the number ${value}`);
+    putWord(frame, at, value / 2 ** 32);
+    putWord(frame, at + 4, value);
+    at += 8;
+  }
   return frame;
 }
 
 export function numberAt(payload: Buffer, index: number): number {
-  if (payload.length < index * 8 + 8 || payload.readUInt16BE(index * 8) !== 0) {
+  const value = wordAt(payload, index * 8) * 2 ** 32 + wordAt(payload, index * 8 + 4);
+  if (payload.length < index * 8 + 8 || value >= NUMBER_LIMIT) {
     throw new HawserError('a frame holds a missing or impossible number', 'protocol');
   }
-  return payload.readUIntBE(index * 8 + 2, 6);
+  return value;
 }
 
 function tooLarge(bytes: number): HawserError {
@@ -82,7 +99,7 @@ export class FrameDecoder {
       if (this.headerBytes < HEADER_BYTES) {
         while (this.headerBytes < HEADER_BYTES && at < chunk.length) this.header[this.headerBytes++] = chunk[at++] ?? 0;
         if (this.headerBytes < HEADER_BYTES) return;
-        this.missing = this.header.readUInt32BE(1);
+        this.missing = wordAt(this.header, 1);
         if (this.missing > MAX_PAYLOAD_BYTES) throw tooLarge(this.missing);
       }
       const piece = chunk.subarray(at, at + this.missing);
