@@ -1,8 +1,7 @@
-import { setFlagsFromString } from 'node:v8';
 import { deferred, now, sleep } from '../../src/clock';
 import type { Settings } from '../../src/config/keys';
 import { Interrupt } from '../../src/daemon/interrupt';
-import { EAGER_TIERING } from '../../src/daemon/tiering';
+import { prepareForKeys } from '../../src/daemon/tiering';
 import { ignore } from '../../src/errors';
 import { presenterOf } from '../../src/host/presenter';
 import { randomId } from '../../src/state/ids';
@@ -176,7 +175,7 @@ export class Client {
 
   private takeTerminal(): void {
     enterRawMode();
-    for (const flag of EAGER_TIERING) setFlagsFromString(flag);
+    prepareForKeys();
     const clipboard = this.sessionPolicy.clipboardRule((text) => this.notices.messages.notify(text));
     const reports = new ShownReports();
     const display = new Display(put, terminalSize(), [clipboard, reports.rule], this.settings);

@@ -1,10 +1,9 @@
 import type { Duplex } from 'node:stream';
-import { setFlagsFromString } from 'node:v8';
 import type * as v from 'valibot';
 import { onAbort } from '../../src/abort';
 import { within } from '../../src/clock';
 import { OwnedSocket } from '../../src/daemon/owned-socket';
-import { EAGER_TIERING } from '../../src/daemon/tiering';
+import { prepareForKeys } from '../../src/daemon/tiering';
 import { ownVariables } from '../../src/daemon/variables';
 import { causeOf, HawserError, ignore } from '../../src/errors';
 import type { Forward } from '../../src/forward/spec';
@@ -85,8 +84,7 @@ export class Tunnel {
     this.detached = new DetachedForwards(this.standing.forwarder, places, spec.name);
     this.link.onPointless = () => void this.stop();
     this.link.onConnected = (carrier) => {
-      // Not from the start, which it would slow.
-      for (const flag of EAGER_TIERING) setFlagsFromString(flag);
+      prepareForKeys();
       if (hadSessions(places, spec.name) === undefined) this.countSessions(carrier).catch(ignore);
       this.binding = carrier.connection.binding;
       this.spares.connected(this.route);

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { now } from '../../src/clock';
+import { prepareForKeys } from '../../src/daemon/tiering';
 import { ignore } from '../../src/errors';
 import type { Query } from '../../src/screen/screen';
 import type { ResumableStream } from '../../src/stream/resumable';
@@ -119,6 +120,7 @@ export class Audience {
       onFrames(stream, (type, bytes) => type === TerminalFrame.input && this.type(stream, bytes), TerminalFrame.input);
       return;
     }
+    if (request.role === 'terminal') prepareForKeys();
     if (request.force) this.displaceAll();
     this.output.publish();
     const attachment = new Attachment(stream, request, this.output, this.answers);

@@ -5,14 +5,13 @@ import { causeOf, codeOf, HawserError, ignore } from '../errors';
 import { bundleDir } from '../state/build';
 import { parseJson } from '../wire/json';
 import { StartReport } from './orders';
-import { EAGER_TIERING } from './tiering';
 
 export type DaemonName = 'tunnel' | 'supervisor' | 'keeper' | 'courier' | 'background';
 
 const BULK_HEAP = ['--max-semi-space-size=4', '--initial-old-space-size=32', '--single-threaded-gc'];
 /** A keeper is idle nearly all its life and there are many, so it trades peak speed for a small heap. */
 const NODE_FLAGS: Record<DaemonName, string[]> = {
-  keeper: ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc', ...EAGER_TIERING],
+  keeper: ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc'],
   supervisor: ['--max-semi-space-size=2'],
   tunnel: BULK_HEAP,
   courier: BULK_HEAP,

@@ -1,11 +1,49 @@
-/**
- * V8 flags for a process on the path of an echo. That code runs a few times a second, far too seldom for V8
- * to optimise it unasked. The second flag exists only in Node 20; later versions have a quicker middle tier.
- */
-export const EAGER_TIERING = [
-  '--always-sparkplug',
-  ...(process.versions.node.startsWith('20.') ? ['--interrupt-budget=2000'] : []),
-];
+// Code on the path of an echo runs a few times a second, far too seldom for V8 to optimise it unasked. So V8 is told
+// to count in small ticks, and to act on the first few while someone types. Otherwise it waits for as many as make
+// its usual measure, or an idle process would spend half its time on compiling heartbeats.
+import { now } from '../clock';
 
-/** Takes the second flag back. Prediction has much more code than an echo, and optimising all of it delays keys. */
-export const USUAL_TIERING = process.versions.node.startsWith('20.') ? ['--interrupt-budget=67584'] : [];
+/** Later versions have a quicker middle tier, and none of these flags. */
+const COUNTS_TICKS = process.versions.node.startsWith('20.');
+const SMALL_TICKS = '--interrupt-budget=1000 --max-bytecode-size-for-early-opt=0';
+const EAGER = '--ticks-before-optimization=2';
+const PATIENT = '--ticks-before-optimization=200';
+const EAGER_MS = 5000;
+/** So many writes in a row with such gaps are typing. Heartbeats come in shorter runs. */
+const TYPING = { writes: 6, minGapMs: 1, maxGapMs: 600 };
+
+let prepared = false;
+let allowed = true;
+let eager = false;
+let run = 0;
+let lastAt = 0;
+
+function setFlags(flags: string): void {
+  const { setFlagsFromString }: typeof import('node:v8') = require('node:v8');
+  setFlagsFromString(flags);
+}
+
+/** Keys may pass through this process from now on. Not for its start, which this would slow and make larger. */
+export function prepareForKeys(): void {
+  if (!prepared) setFlags(`--always-sparkplug ${COUNTS_TICKS ? `${SMALL_TICKS} ${PATIENT}` : ''}`);
+  prepared = true;
+}
+
+export function allowEagerOptimising(on: boolean): void {
+  allowed = on;
+}
+
+/** Is told of each write that may be a key or an echo. */
+export function noteSmallWrite(): void {
+  if (eager || !(COUNTS_TICKS && prepared && allowed)) return;
+  const gapMs = now() - lastAt;
+  lastAt += gapMs;
+  if (gapMs > TYPING.maxGapMs) run = 0;
+  if (gapMs < TYPING.minGapMs || ++run < TYPING.writes) return;
+  eager = true;
+  setFlags(EAGER);
+  setTimeout(() => {
+    eager = false;
+    setFlags(PATIENT);
+  }, EAGER_MS).unref();
+}

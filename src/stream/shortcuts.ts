@@ -3,6 +3,7 @@
 import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { Readable, type Writable } from 'node:stream';
+import { noteSmallWrite } from '../daemon/tiering';
 
 /** Keys, echoes and acknowledgements are smaller than this. */
 export const SMALL_BYTES = 2048;
@@ -41,6 +42,7 @@ export function joined(pieces: readonly Buffer[]): Buffer {
 
 /** How many of the bytes the kernel has taken. Whatever went wrong, the stream's own write will find again. */
 function writeToKernel(socket: Socket, bytes: Buffer): number {
+  noteSmallWrite();
   const fd: number | undefined = Reflect.get(socket, '_handle')?.fd;
   try {
     return fd === undefined || fd < 0 || socket.connecting ? 0 : writeSync(fd, bytes);

@@ -1,7 +1,6 @@
-import { setFlagsFromString } from 'node:v8';
 import { now } from '../../../src/clock';
 import type { Settings } from '../../../src/config/keys';
-import { USUAL_TIERING } from '../../../src/daemon/tiering';
+import { allowEagerOptimising } from '../../../src/daemon/tiering';
 import { ignore } from '../../../src/errors';
 import type { Emulator } from '../../../src/screen/emulator';
 import type { DialedStream } from '../../../src/stream/dialer';
@@ -108,7 +107,8 @@ export class Predictor implements Layer {
     this.roundTripMs = this.stream()?.roundTripMs ?? this.roundTripMs;
     const was = this.on;
     this.on = this.supported && wantsPredictions(this.mode, this.roundTripMs, was);
-    if (this.on && !was) for (const flag of USUAL_TIERING) setFlagsFromString(flag);
+    // Prediction has much more code than an echo, and optimising all of it delays keys.
+    allowEagerOptimising(!this.on);
     if (was && !this.on) {
       this.engine.reset();
       this.update();
