@@ -16,16 +16,17 @@ export interface State {
   outcomes: (State | Ending | 'wait')[];
 }
 
-export interface Searches {
+export interface Grammar {
   /** Finds the next byte that is not plain text. */
   notPlain: RegExp;
   /** Finds the next byte that begins a token other than text. */
   notText: RegExp;
-}
-
-export interface Grammar extends Searches {
-  /** Quicker ones, for the usual text that has none of the `RARE_BYTES`. They find nothing but an ESC. */
-  usual: Searches;
+  /**
+   * For the usual text that has none of the `RARE_BYTES`: these match up to the end of a sequence that is plain, or
+   * that is text. To match is three times as quick as to search. Without them no sequence is either.
+   */
+  plainRun?: RegExp;
+  textRun?: RegExp;
   /** The state after that byte or C1 control. Without one, it is a whole token. */
   opening(bytes: string): State | undefined;
   /** Whether half a UTF-8 character at the end of a read waits for the rest. */
@@ -77,6 +78,7 @@ const C1_CSI = state('csi', [/\]/, OSC], [/[ -?]/, CSI], [/[@-~]/, 'complete'], 
 const OPENINGS: Record<string, State> = { '\x1b': ESCAPE, '\xc2\x9b': C1_CSI, '\xc2\x9d': C1_OSC };
 const CONTROL = String.raw`\x07|\xc2[\x80-\x9f]`;
 export const RARE_BYTES = ['\x07', '\x0e', '\x0f', '\xc2'];
+const NOTHING = '(?!)';
 const PLAIN = String.raw`\[(?:\d\d?m|[\d;:]{0,64}[mK])`;
 const DRAWING = [
   String.raw`\[(?:\d\d?m|[\d;:]{0,64}[@A-MPSTXZadfmr]|\?(?:25|2026)[hl])`,
@@ -84,25 +86,28 @@ const DRAWING = [
   String.raw`\]8;[ -~]{0,2048}\x1b\\`,
 ].join('|');
 
-/** `notPlain` and `notText` match the ESC of the sequences that are so. */
-function outputGrammar(notPlain: string, notText: string): Grammar {
+/** `plain` and `text` match what follows the ESC of the sequences that are so. */
+function outputGrammar(plain: string, text: string): Grammar {
+  // The limit keeps the regex engine's stack small.
+  const runOf = (sequence: string): RegExp => new RegExp(String.raw`(?:[^\x1b]*\x1b(?:${sequence})){1,128}`, 'y');
   return {
-    notPlain: new RegExp(String.raw`${notPlain}|[\x0e\x0f]|${CONTROL}`, 'g'),
-    notText: new RegExp(`${notText}|${CONTROL}`, 'g'),
-    usual: { notPlain: new RegExp(notPlain, 'g'), notText: new RegExp(notText, 'g') },
+    notPlain: new RegExp(String.raw`\x1b(?!${plain})|[\x0e\x0f]|${CONTROL}`, 'g'),
+    notText: new RegExp(String.raw`\x1b(?!${text})|${CONTROL}`, 'g'),
+    plainRun: runOf(plain),
+    textRun: runOf(text),
     opening: (bytes) => OPENINGS[bytes],
     wholeCharacters: true,
   };
 }
 
 /** Output in which every sequence is a token. */
-export const EVERY_SEQUENCE = outputGrammar('\x1b', '\x1b');
+export const EVERY_SEQUENCE = outputGrammar(NOTHING, NOTHING);
 
 /** Output in which the common sequences that only draw stay inside the text. A flood has millions of them. */
-export const OUTPUT = outputGrammar(`\x1b(?!${PLAIN})`, `\x1b(?!${DRAWING})`);
+export const OUTPUT = outputGrammar(PLAIN, DRAWING);
 
 /** Output in which only plain sequences stay inside the text, for a reader that must see each move of the cursor. */
-export const MOVES = outputGrammar(`\x1b(?!${PLAIN})`, `\x1b(?!${PLAIN})`);
+export const MOVES = outputGrammar(PLAIN, PLAIN);
 
 // What a terminal sends has no controls inside sequences, and ESC is also a key and the Alt of other keys.
 const reportOf = (kind: SequenceKind, first: RegExp): State =>
@@ -121,10 +126,8 @@ const KEY = state(
   [/[\s\S]/, 'interrupted'],
 );
 
-const ANY_ESC = { notPlain: /\x1b/g, notText: /\x1b/g };
-
 /** What a terminal sends: keys, pastes and reports. */
-export const INPUT: Grammar = { ...ANY_ESC, usual: ANY_ESC, opening: () => KEY, wholeCharacters: false };
+export const INPUT: Grammar = { notPlain: /\x1b/g, notText: /\x1b/g, opening: () => KEY, wholeCharacters: false };
 
 const PEN_PIECE_BYTES = 8192;
 

@@ -19,8 +19,18 @@ const CELLS = new Uint8Array(0x10000);
 
 /** For a code point of three bytes. One without width may still widen the one before it. */
 function mostCells(code: number): number {
-  CELLS[code] ||= cellsOf(extendCluster(code, 0)) || 1;
+  CELLS[code] = cellsOf(extendCluster(code, 0)) || 1;
   return CELLS[code] ?? 2;
+}
+
+/** The offset after the colour or style sequence at `from`, or `from` if that is another. */
+function afterStyle(output: Buffer, from: number): number {
+  const last = output.length - 1;
+  let at = from + 2;
+  if (at > last || output[from + 1] !== BRACKET) return from;
+  let byte = output[at] ?? 0;
+  while (byte >= ZERO && byte <= SEMICOLON && at < last) byte = output[++at] ?? 0;
+  return byte === STYLE ? at + 1 : from;
 }
 
 /** Follows output for as long as it does nothing but print within rows, erase, colour, and move without scrolling. */
@@ -92,20 +102,29 @@ class Pass {
     let at = from;
     for (const end = output.length; at < end; ) {
       const byte = output[at] ?? 0;
-      if (byte < 0x20) break;
       if (byte < 0x7f) {
-        x++;
-        at++;
-        continue;
+        if (byte < 0x20) {
+          const next = byte === ESCAPE ? afterStyle(output, at) : at;
+          if (next === at) break;
+          at = next;
+        } else {
+          x++;
+          at++;
+        }
+      } else if (byte >> 4 === 0xe && at + 3 <= end) {
+        const second = (output[at + 1] ?? 0) ^ 0x80;
+        const third = (output[at + 2] ?? 0) ^ 0x80;
+        if ((second | third) > 0x3f) return -1;
+        const code = ((byte & 0xf) << 12) | (second << 6) | third;
+        x += CELLS[code] || mostCells(code);
+        at += 3;
+      } else {
+        const length = byte < 0xe0 ? 2 : 4;
+        if (byte < 0xc2 || byte > 0xf4 || at + length > end || (byte === 0xc2 && (output[at + 1] ?? 0) < 0xa0))
+          return -1;
+        for (const last = at + length; ++at < last; ) if ((output[at] ?? 0) >> 6 !== 2) return -1;
+        x += length >> 1;
       }
-      const length = byte < 0xe0 ? 2 : byte < 0xf0 ? 3 : 4;
-      if (byte < 0xc2 || byte > 0xf4 || at + length > end) return -1;
-      const second = (output[at + 1] ?? 0) ^ 0x80;
-      const third = length > 2 ? (output[at + 2] ?? 0) ^ 0x80 : 0;
-      const fourth = length > 3 ? (output[at + 3] ?? 0) ^ 0x80 : 0;
-      if ((second | third | fourth) > 0x3f || (byte === 0xc2 && second < 0x20)) return -1;
-      x += length === 3 ? mostCells(((byte & 0xf) << 12) | (second << 6) | third) : length >> 1;
-      at += length;
     }
     this.x = x;
     return x <= this.emulator.cols && this.change(this.y, false) ? at : -1;

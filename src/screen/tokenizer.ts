@@ -56,6 +56,17 @@ function find(pattern: RegExp, text: string, from: number): number {
   return pattern.exec(text)?.index ?? text.length;
 }
 
+/** The first ESC that `run` does not take, or the end. */
+function escapeAfter(run: RegExp | undefined, text: string, from: number): number {
+  let at = text.indexOf('\x1b', from);
+  while (run && at >= 0) {
+    run.lastIndex = at;
+    if (!run.test(text)) break;
+    at = text.indexOf('\x1b', run.lastIndex);
+  }
+  return at < 0 ? text.length : at;
+}
+
 export class Tokenizer {
   private open: Open | undefined;
   /** The last bytes, if they mean nothing without the next. */
@@ -128,10 +139,9 @@ export class Tokenizer {
   }
 
   private readText(text: string, from: number, usual: boolean, tokens: Token[]): number {
-    const { notPlain, notText } = usual ? this.grammar.usual : this.grammar;
-    const first = usual ? text.indexOf('\x1b', from) : from;
-    const plainEnd = first < 0 ? text.length : find(notPlain, text, first);
-    const at = plainEnd < text.length ? find(notText, text, plainEnd) : plainEnd;
+    const { notPlain, notText, plainRun, textRun } = this.grammar;
+    const plainEnd = usual ? escapeAfter(plainRun, text, from) : find(notPlain, text, from);
+    const at = usual ? escapeAfter(textRun, text, plainEnd) : find(notText, text, plainEnd);
     const start = this.offset + at;
     if (at > from)
       tokens.push({
