@@ -13,6 +13,8 @@ import { Ring } from './ring';
 const PROMPT_BYTES = 1024;
 /** Under load, reads are joined for this long, because each frame costs four processes a wake-up. */
 const JOIN_MS = 2;
+/** After a batch of this size, for half a frame of a screen. */
+const FLOOD = { bytes: 32 * 1024, joinMs: 8 };
 /** All that Linux gives at once. Node reads on without polling only after a read that has filled its buffer. */
 const TERMINAL_READ_BYTES = 4095;
 const MAX_BATCH_BYTES = 128 * 1024;
@@ -25,6 +27,7 @@ export class Output {
   private batchTimer: NodeJS.Timeout | undefined;
   private quietTimer: NodeJS.Timeout | undefined;
   private publishedAt = 0;
+  private flooding = false;
   private tidiedOffset = 0;
   readonly ring: Ring;
   readonly screen: Screen;
@@ -84,7 +87,7 @@ export class Output {
     ) {
       this.publish();
     } else {
-      this.batchTimer ??= setTimeout(() => this.publish(), JOIN_MS);
+      this.batchTimer ??= setTimeout(() => this.publish(), this.flooding ? FLOOD.joinMs : JOIN_MS);
     }
   }
 
@@ -94,6 +97,7 @@ export class Output {
     if (this.end === this.ring.end) return;
     const bytes = this.ring.view(this.end, this.ring.end);
     this.end = this.ring.end;
+    this.flooding = bytes.length >= FLOOD.bytes;
     this.onBatch(bytes, this.screen.write(bytes));
     this.publishedAt = now();
     this.screen.digest();

@@ -1,20 +1,25 @@
 // Code on the path of an echo runs a few times a second, far too seldom for V8 to optimise it unasked. So V8 is told
-// to count in small ticks, and to act on the first few while someone types. Otherwise it waits for as many as make
-// its usual measure, or an idle process would spend half its time on compiling heartbeats.
+// to count in small ticks, and to act on the first few while someone types. Otherwise it waits for so many that
+// only hot loops get there: compiling the rest would cost a flood, or an idle process, more than it saves.
 import { now } from '../clock';
 
 /** Later versions have a quicker middle tier, and none of these flags. */
 const COUNTS_TICKS = process.versions.node.startsWith('20.');
 const SMALL_TICKS = '--interrupt-budget=1000 --max-bytecode-size-for-early-opt=0';
 const EAGER = '--ticks-before-optimization=2';
-const PATIENT = '--ticks-before-optimization=200';
+const PATIENT = '--ticks-before-optimization=2000';
 const EAGER_MS = 5000;
+/** More than this is a flood, which needs the processors for itself and gets optimised anyway. */
+const FLOOD_BYTES = 256 * 1024;
+/** A piece of more than this is no echo, and the small writes around it are acknowledgements. */
+const LARGE_BYTES = 2048;
 /** So many writes in a row with such gaps are typing. Heartbeats come in shorter runs. */
 const TYPING = { writes: 6, minGapMs: 1, maxGapMs: 600 };
 
 let prepared = false;
 let allowed = true;
-let eager = false;
+let eager: NodeJS.Timeout | undefined;
+let bulkBytes = 0;
 let run = 0;
 let lastAt = 0;
 
@@ -40,10 +45,20 @@ export function noteSmallWrite(): void {
   lastAt += gapMs;
   if (gapMs > TYPING.maxGapMs) run = 0;
   if (gapMs < TYPING.minGapMs || ++run < TYPING.writes) return;
-  eager = true;
+  eager = setTimeout(bePatient, EAGER_MS).unref();
+  bulkBytes = 0;
   setFlags(EAGER);
-  setTimeout(() => {
-    eager = false;
-    setFlags(PATIENT);
-  }, EAGER_MS).unref();
+}
+
+/** Is told of all data that passes. */
+export function noteBytes(bytes: number): void {
+  bulkBytes += bytes;
+  if (bytes > LARGE_BYTES) run = 0;
+  if (eager && bulkBytes > FLOOD_BYTES) bePatient();
+}
+
+function bePatient(): void {
+  clearTimeout(eager);
+  eager = undefined;
+  setFlags(PATIENT);
 }

@@ -1,4 +1,5 @@
 import { now } from '../clock';
+import { noteBytes } from '../daemon/tiering';
 
 /** More at a time is cheaper only in a daemon whose allocator was told to keep freed memory. */
 const SWEEP_BYTES = (process.env.MALLOC_TOP_PAD_ ? 8 : 4) * 1024 * 1024;
@@ -21,6 +22,7 @@ function findCollector(): NonNullable<typeof collect> {
  * them pile up and then runs full collections, a third of a tunnel's time. A minor one now and then is nearly free.
  */
 export function churned(bytes: number): void {
+  noteBytes(bytes);
   sinceSweep += bytes;
   if (sinceSweep < SWEEP_BYTES) return;
   sinceSweep = 0;

@@ -9,6 +9,8 @@ const RECEIVE_BYTES = MAX_WINDOW_BYTES;
 const ACK_BYTES = 4096;
 /** Under load acknowledgements are this far apart, because each wakes four processes. */
 const ACK_GAP_MS = 3;
+/** On a fast link, after one for so many bytes. It stays within the queue that a sender's window allows for. */
+const FAST = { bytes: 48 * 1024, gapMs: 8 };
 const URGENT_BYTES = 512 * 1024;
 /** A lone keystroke is acknowledged by its echo, and the echo by the next key or after this long. */
 const ACK_DELAY_MS = 40;
@@ -25,6 +27,7 @@ export class Inbox {
   private receivedAt = 0;
   private reported = 0;
   private reportedAt = 0;
+  private gapMs = ACK_GAP_MS;
   private grantedLimit = RECEIVE_BYTES;
   private gapTimer: NodeJS.Timeout | undefined;
   private ackTimer: NodeJS.Timeout | undefined;
@@ -49,6 +52,7 @@ export class Inbox {
   }
 
   ackFrame(): Buffer {
+    this.gapMs = this.received - this.reported >= FAST.bytes ? FAST.gapMs : ACK_GAP_MS;
     this.reported = this.received;
     this.reportedAt = now();
     this.grantedLimit = Math.max(this.grantedLimit, this.limit);
@@ -65,14 +69,16 @@ export class Inbox {
     const unreported = this.received - this.reported;
     if (unreported < ACK_BYTES && this.limit - this.grantedLimit >= RECEIVE_BYTES / 8) {
       this.reader.sendAck(this.ackFrame(), false);
-    } else if (unreported >= URGENT_BYTES || (unreported >= ACK_BYTES && now() - this.reportedAt >= ACK_GAP_MS)) {
+    } else if (unreported >= URGENT_BYTES || (unreported >= ACK_BYTES && now() - this.reportedAt >= this.gapMs)) {
+      clearTimeout(this.gapTimer);
+      this.gapTimer = undefined;
       this.reader.sendAck(this.ackFrame(), true);
     } else if (unreported >= ACK_BYTES) {
       this.gapTimer ??= setTimeout(() => {
         this.gapTimer = undefined;
         if (this.received - this.reported >= ACK_BYTES) this.reader.sendAck(this.ackFrame(), true);
         else this.acknowledge();
-      }, ACK_GAP_MS);
+      }, this.gapMs);
     } else if (unreported > 0) {
       this.ackTimer ??= setTimeout(() => {
         this.ackTimer = undefined;
