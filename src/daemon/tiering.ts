@@ -5,9 +5,9 @@ import { now } from '../clock';
 
 /** Later versions have a quicker middle tier, and none of these flags. */
 const COUNTS_TICKS = process.versions.node.startsWith('20.');
-const SMALL_TICKS = '--interrupt-budget=1000 --max-bytecode-size-for-early-opt=0';
+const SMALL_TICKS = '--interrupt-budget=2000 --max-bytecode-size-for-early-opt=0';
 const EAGER = '--ticks-before-optimization=2';
-const PATIENT = '--ticks-before-optimization=2000';
+const PATIENT = '--ticks-before-optimization=1000';
 const EAGER_MS = 5000;
 /** More than this is a flood, which needs the processors for itself and gets optimised anyway. */
 const FLOOD_BYTES = 256 * 1024;

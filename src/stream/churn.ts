@@ -26,6 +26,8 @@ export function churned(bytes: number): void {
   sinceSweep += bytes;
   if (sinceSweep < SWEEP_BYTES) return;
   sinceSweep = 0;
+  // Once glibc has been given back a block this large, it keeps twice as much instead of returning it at each sweep.
+  if (!collect) Buffer.allocUnsafeSlow(2 * SWEEP_BYTES);
   collect ??= findCollector();
   if (now() - fullSweepAt < FULL_SWEEP_MS) {
     collect({ type: 'minor' });

@@ -81,8 +81,12 @@ export class CompressionLevel {
   }
 
   private get currentStep(): number {
+    return !this.provedSlow && this.near ? 0 : this.step;
+  }
+
+  private get near(): boolean {
     const { leastRoundTripMs = NEAR_MS, roundTripMs = 0 } = this.link;
-    return !this.provedSlow && leastRoundTripMs < NEAR_MS && roundTripMs < FAR_MS ? 0 : this.step;
+    return leastRoundTripMs < NEAR_MS && roundTripMs < FAR_MS;
   }
 
   private judge(ms: number): void {
@@ -98,6 +102,10 @@ export class CompressionLevel {
       this.step = step - 1;
     } else if (this.holdPeriods > 0) {
       this.holdPeriods--;
+    } else if (step > 0 && this.near && waitMs < ms / 2) {
+      // Data that shrinks well hides how fast the link is, and it may have been a reader's hiccup that looked slow.
+      this.step = 0;
+      this.trial = { stepBefore: step, rateToBeat: rate * 0.85 };
     } else if (step > 0 && workMs > ms / 2) {
       this.step = step - 1;
       // Even a processor that is the limit may be quicker than the link alone.
