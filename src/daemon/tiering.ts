@@ -8,6 +8,8 @@ const COUNTS_TICKS = process.versions.node.startsWith('20.');
 const SMALL_TICKS = '--interrupt-budget=2000 --max-bytecode-size-for-early-opt=0';
 const EAGER = '--ticks-before-optimization=2';
 const PATIENT = '--ticks-before-optimization=1000';
+/** About V8's own measure, which pays once so much data has passed. */
+const USUAL = { flags: '--ticks-before-optimization=100', afterBytes: 192 * 1024 * 1024 };
 const EAGER_MS = 5000;
 /** More than this is a flood, which needs the processors for itself and gets optimised anyway. */
 const FLOOD_BYTES = 256 * 1024;
@@ -20,6 +22,7 @@ let prepared = false;
 let allowed = true;
 let eager: NodeJS.Timeout | undefined;
 let bulkBytes = 0;
+let allBytes = 0;
 let run = 0;
 let lastAt = 0;
 
@@ -53,12 +56,14 @@ export function noteSmallWrite(): void {
 /** Is told of all data that passes. */
 export function noteBytes(bytes: number): void {
   bulkBytes += bytes;
+  allBytes += bytes;
   if (bytes > LARGE_BYTES) run = 0;
-  if (eager && bulkBytes > FLOOD_BYTES) bePatient();
+  const nowUsual = COUNTS_TICKS && prepared && allBytes >= USUAL.afterBytes && allBytes - bytes < USUAL.afterBytes;
+  if (nowUsual || (eager && bulkBytes > FLOOD_BYTES)) bePatient();
 }
 
 function bePatient(): void {
   clearTimeout(eager);
   eager = undefined;
-  setFlags(PATIENT);
+  setFlags(allBytes < USUAL.afterBytes ? PATIENT : USUAL.flags);
 }

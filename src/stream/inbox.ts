@@ -11,7 +11,7 @@ const ACK_BYTES = 4096;
 const ACK_GAP_MS = 3;
 /** On a fast link, after one for so many bytes. It stays within the queue that a sender's window allows for. */
 const FAST = { bytes: 48 * 1024, gapMs: 8 };
-const URGENT_BYTES = 512 * 1024;
+const URGENT_BYTES = 1024 * 1024;
 /** A lone keystroke is acknowledged by its echo, and the echo by the next key or after this long. */
 const ACK_DELAY_MS = 40;
 

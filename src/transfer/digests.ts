@@ -4,6 +4,7 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 
 export const CHUNK_BYTES = 256 * 1024;
 const MAX_BLOCKS = 4096;
+const [KEY, NONCE] = [Buffer.alloc(16), Buffer.alloc(12)];
 
 /** Files are compared in blocks, so that the good start of a damaged partial file is still of use. */
 export function blockBytes(fileBytes: number): number {
@@ -15,7 +16,7 @@ export function blockBytes(fileBytes: number): number {
  * fast as SHA-256. It guards against faults; SSH already guards against attackers on the way.
  */
 export class Checksum {
-  private readonly gmac = createCipheriv('aes-128-gcm', Buffer.alloc(16), Buffer.alloc(12));
+  private readonly gmac = createCipheriv('aes-128-gcm', KEY, NONCE);
 
   update(data: Buffer): this {
     this.gmac.setAAD(data);

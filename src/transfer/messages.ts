@@ -1,10 +1,10 @@
 // The sender lists what it has; the receiver decides about each item and asks. Both run ahead of the
 // answers, so no file costs a round trip of its own.
 import * as v from 'valibot';
-import { HawserError } from '../errors';
+import { attempt, HawserError } from '../errors';
 import type { ResumableStream } from '../stream/resumable';
 import { type Frame, FrameDecoder, nextEvent, writeFrame } from '../wire/frames';
-import { Count, jsonFrame, parseJson, type Schema } from '../wire/json';
+import { Count, jsonFrame, type Schema, validate } from '../wire/json';
 import { Signature } from './delta';
 import { MAX_HOLE_BYTES } from './holes';
 
@@ -91,12 +91,15 @@ export function brokenOff(peer: string): HawserError {
 
 /** One side's view of the stream: typed messages and data, joined into few writes. */
 export class Conversation<In extends { type: string }, Out> {
+  /** By type. The variant itself would try each in turn. */
+  private readonly schemas: Map<unknown, Schema<In>>;
   private corked = false;
 
   constructor(
     private readonly stream: ResumableStream,
-    private readonly incoming: Schema<In> & { options: readonly { entries: { type: { literal: string } } }[] },
+    incoming: Schema<In> & { options: readonly (Schema<In> & { entries: { type: { literal: string } } })[] },
   ) {
+    this.schemas = new Map(incoming.options.map((option) => [option.entries.type.literal, option]));
     stream.allowCompression();
   }
 
@@ -119,26 +122,32 @@ export class Conversation<In extends { type: string }, Out> {
 
   /** Messages of unknown types are skipped. */
   async *listen(): AsyncGenerator<In | Buffer> {
+    for await (const messages of this.listenInBatches()) yield* messages;
+  }
+
+  /** All that has come at once, which spares each message three promises. */
+  async *listenInBatches(): AsyncGenerator<Iterable<In | Buffer>> {
     const frames: Frame[] = [];
     const decoder = new FrameDecoder((type, payload) => frames.push({ type, payload }), TransferFrame.data);
     for await (const chunk of this.stream.iterator({ destroyOnReturn: false })) {
       decoder.push(chunk);
-      for (const { type, payload } of frames.splice(0)) {
-        const message = type === TransferFrame.message ? this.parse(payload) : undefined;
-        if (type === TransferFrame.data) yield payload;
-        else if (message) yield message;
-      }
+      yield this.messagesIn(frames.splice(0));
+    }
+  }
+
+  private *messagesIn(frames: readonly Frame[]): Generator<In | Buffer> {
+    for (const { type, payload } of frames) {
+      const message = type === TransferFrame.message ? this.parse(payload) : undefined;
+      if (type === TransferFrame.data) yield payload;
+      else if (message) yield message;
     }
   }
 
   private parse(payload: Buffer): In | undefined {
-    try {
-      return parseJson(this.incoming, payload);
-    } catch (error) {
-      const { type } = parseJson(Typed, payload);
-      if (this.incoming.options.some(({ entries }) => entries.type.literal === type)) throw error;
-      return undefined;
-    }
+    const value = attempt(() => JSON.parse(payload.toString()));
+    const schema = this.schemas.get(value?.type);
+    if (!schema) validate(Typed, value);
+    return schema && validate(schema, value);
   }
 
   private cork(): void {

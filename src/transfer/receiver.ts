@@ -55,10 +55,12 @@ class Receiver {
 
   async run(): Promise<void> {
     try {
-      for await (const message of this.talk.listen()) {
-        if (Buffer.isBuffer(message)) await this.takeData(message);
-        else if (message.type === 'finish') return this.finish();
-        else await this.take(message);
+      for await (const messages of this.talk.listenInBatches()) {
+        for (const message of messages) {
+          if (Buffer.isBuffer(message)) await this.takeData(message);
+          else if (message.type === 'finish') return this.finish();
+          else await this.take(message);
+        }
       }
       throw brokenOff('sender');
     } finally {
@@ -67,7 +69,7 @@ class Receiver {
     }
   }
 
-  private async take(message: Exclude<FromSender, { type: 'finish' }>): Promise<void> {
+  private take(message: Exclude<FromSender, { type: 'finish' }>): void | Promise<void> {
     switch (message.type) {
       case 'totals':
         this.report.totals = { files: message.files, bytes: message.bytes };

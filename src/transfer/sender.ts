@@ -53,17 +53,19 @@ class Sender {
   async run(): Promise<void> {
     if (this.sending.totals) await this.count();
     this.list();
-    for await (const message of this.talk.listen()) {
-      if (Buffer.isBuffer(message)) continue;
-      if (message.type === 'done') {
-        if (!this.finished) break;
-        this.report.files = message.files;
-        this.report.again = message.again === true;
-        return;
+    for await (const messages of this.talk.listenInBatches()) {
+      for (const message of messages) {
+        if (Buffer.isBuffer(message)) continue;
+        if (message.type === 'done') {
+          if (!this.finished) throw brokenOff('receiver');
+          this.report.files = message.files;
+          this.report.again = message.again === true;
+          return;
+        }
+        if (isNews(message)) takeNews(message, this.report);
+        else await this.obey(message);
+        this.list();
       }
-      if (isNews(message)) takeNews(message, this.report);
-      else await this.obey(message);
-      this.list();
     }
     throw brokenOff('receiver');
   }

@@ -24,6 +24,8 @@ export interface Pipe {
 export type Offered =
   { item: Item; path: Buffer; stats: Stats } | { item: Item; pipe: Pipe } | { failed: string; cause: string };
 
+const SLASH = Buffer.from('/');
+
 function kindOf(stats: Stats): Item['kind'] | undefined {
   if (stats.isSymbolicLink()) return 'link';
   if (stats.isDirectory()) return 'directory';
@@ -70,13 +72,7 @@ function* visit(
     yield { failed: name, cause: causeOf(error) };
   }
   for (const child of children)
-    yield* visit(
-      Buffer.concat([path, Buffer.from('/'), child]),
-      `${name}/${child.toString('latin1')}`,
-      depth + 1,
-      true,
-      excludes,
-    );
+    yield* visit(Buffer.concat([path, SLASH, child]), `${name}/${child.toString('latin1')}`, depth + 1, true, excludes);
 }
 
 /** Everything under the sources, each directory before what it holds. Only one branch is in memory at a time. */

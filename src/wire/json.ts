@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { attempt, HawserError } from '../errors';
-import { encodeFrame } from './frames';
+import { allocateFrame, HEADER_BYTES } from './frames';
 
 export type Schema<Output, Input = unknown> = v.GenericSchema<Input, Output>;
 
@@ -8,7 +8,10 @@ export const Count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
 export const Empty = v.object({});
 
 export function jsonFrame(type: number, value: unknown): Buffer {
-  return encodeFrame(type, Buffer.from(JSON.stringify(value)));
+  const text = JSON.stringify(value);
+  const frame = allocateFrame(type, Buffer.byteLength(text));
+  frame.write(text, HEADER_BYTES);
+  return frame;
 }
 
 /** Checks a value from a peer. Unknown fields are dropped, which is what lets messages grow. */
