@@ -107,15 +107,24 @@ function usualLevel(conditionsAt) {
   const control = new CompressionLevel(link);
   const frames = { 0: 0, 1: 0, 6: 0 };
   for (let now = 0; now < 20_000; ) {
-    const { rate, roundTripMs, ratio = 4, readerRate = 1000, slowness = 1, peakRate = 0 } = conditionsAt(now);
+    const {
+      rate,
+      roundTripMs,
+      ratio = 4,
+      readerRate = 1000,
+      slowness = 1,
+      peakRate = 0,
+      sourceRate,
+    } = conditionsAt(now);
     Object.assign(link, { roundTripMs, leastRoundTripMs: roundTripMs });
     const level = control.levelAt(now);
     const plainBytes = 32_768;
     const wireBytes = level > 0 ? plainBytes / ratio : plainBytes;
     const workMs = (slowness * plainBytes) / { 0: Number.POSITIVE_INFINITY, 1: 150_000, 6: 40_000 }[level];
     const ms = Math.max(workMs, wireBytes / rate / 1000, plainBytes / readerRate / 1000);
-    if (ms > workMs) control.waiting(now);
-    now += ms;
+    const sourceMs = sourceRate ? plainBytes / sourceRate / 1000 : 0;
+    if (ms > Math.max(workMs, sourceMs)) control.waiting(now);
+    now += Math.max(ms, sourceMs);
     control.delivered(now, peakRate * 1000, 1);
     control.sent(now, { plainBytes, wireBytes, workMs });
     if (now > 10_000) frames[level]++;
@@ -137,6 +146,16 @@ test.each([
   ['loopback', 0, () => LOOPBACK],
   ['loopback and a slow terminal', 0, () => ({ ...LOOPBACK, readerRate: 3 })],
   ['loopback and a busy machine', 0, (now) => ({ rate: 3, roundTripMs: 12, peakRate: now % 3000 < 50 ? 90 : 0 })],
+  [
+    'loopback that seemed slow at first, and data that shrinks well',
+    0,
+    (now) => ({ ...LOOPBACK, ratio: 30, ...(now < 1000 ? { rate: 1 } : { sourceRate: 12 }) }),
+  ],
+  [
+    'a slow link next door and data that shrinks well',
+    1,
+    () => ({ rate: 1.25, roundTripMs: 1, ratio: 30, sourceRate: 12 }),
+  ],
   ['100 Mbit/s and data that does not shrink', 0, () => ({ rate: 12.5, roundTripMs: 150, ratio: 1 })],
   ['a link that became slow', 6, (now) => (now < 3000 ? LOOPBACK : SLOW)],
   ['a link that became fast', 0, (now) => (now < 3000 ? SLOW : LOOPBACK)],

@@ -51,9 +51,12 @@ describe.each(Object.keys(GRAMMARS))('with the grammar %s', (name) => {
         const { exec } = RegExp.prototype;
         let searched = 0;
         RegExp.prototype.exec = function (text) {
-          const from = this.global ? this.lastIndex : 0;
+          const from = this.global || this.sticky ? this.lastIndex : 0;
           const match = exec.call(this, text);
-          searched += (match ? match.index + match[0].length : text.length) - from;
+          const end = match ? match.index + match[0].length : this.sticky ? from : text.length;
+          // A run gives up within the sequence after its last.
+          const lookedTo = this.sticky ? text.indexOf('\x1b', text.indexOf('\x1b', end) + 1) : end;
+          searched += (lookedTo < end ? text.length : lookedTo) - from;
           return match;
         };
         try {
