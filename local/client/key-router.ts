@@ -79,7 +79,7 @@ export class KeyRouter {
   throttle(): void {
     const waiting = this.held.bytes + this.pastes.heldBytes + (this.takers.stream()?.writableLength ?? 0);
     if (waiting > MAX_WAITING_BYTES) process.stdin.pause();
-    else if (!this.closed) process.stdin.resume();
+    else if (!this.closed && !process.stdin.readableFlowing) process.stdin.resume();
   }
 
   /** What was typed since the last Enter never reached the session's line, so an escape may follow. */

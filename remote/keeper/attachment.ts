@@ -42,6 +42,7 @@ export class Attachment extends Viewer {
     this.mayType = request.role === 'terminal';
     this.frames = new Recycler(stream, HEADER_BYTES + MAX_FRAME_BYTES, RECYCLED_BYTES);
     stream.allowCompression();
+    if (this.blocks) stream.expectTerminal();
   }
 
   get connected(): boolean {

@@ -62,7 +62,7 @@ export class Pty {
     this.slave = attempt(() => openSync(child.pty, constants.O_RDWR | constants.O_NOCTTY));
     this.buffer = Buffer.allocUnsafeSlow(readBytes);
     const callback = (bytes: number): boolean => {
-      events.output(this.buffer.subarray(0, bytes));
+      events.output(bytes === readBytes ? this.buffer : this.buffer.subarray(0, bytes));
       return true;
     };
     const options: SocketConstructorOpts & ConnectOpts = { onread: { buffer: this.buffer, callback } };

@@ -23,8 +23,9 @@ export class Ring {
   append(output: Buffer): void {
     const kept = output.length > this.capacity ? output.subarray(-this.capacity) : output;
     this.end += output.length;
-    const copied = kept.copy(this.bytes, (this.end - kept.length) % this.capacity);
-    if (copied < kept.length) kept.copy(this.bytes, 0, copied);
+    const at = (this.end - kept.length) % this.capacity;
+    if (at + kept.length <= this.capacity) this.bytes.set(kept, at);
+    else kept.copy(this.bytes, 0, kept.copy(this.bytes, at));
   }
 
   /** Fills `target` from index `at` to its end with the bytes numbered from `from` on. */

@@ -28,6 +28,7 @@ export interface Entry {
 }
 
 const FIRST_BYTES = 4096;
+const MAX_STEP_BYTES = 16 * 1024 * 1024;
 
 /**
  * Output that the emulator has yet to be fed. It stands in one buffer that is used again and again, because in a
@@ -103,7 +104,8 @@ export class Backlog {
     const { store, length } = this;
     const needed = length + bytes;
     // Pages that are never written are never resident, so few large steps cost least.
-    if (needed > (store.length * 7) / 8) this.store = Buffer.allocUnsafeSlow(Math.max(2 * needed, 8 * store.length));
+    if (needed > (store.length * 7) / 8)
+      this.store = Buffer.allocUnsafeSlow(Math.max(2 * needed, Math.min(64 * store.length, MAX_STEP_BYTES)));
     store.copy(this.store, 0, this.start, this.end);
     this.start = 0;
     this.end = length;

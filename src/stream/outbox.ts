@@ -89,7 +89,7 @@ export class Outbox {
     this.flights = [];
     this.load = 0;
     if (sameLink) return;
-    this.window = new SendWindow();
+    this.window = new SendWindow(this.window.forTerminal);
     this.compression = new CompressionLevel(this.window);
   }
 

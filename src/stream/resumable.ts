@@ -83,6 +83,11 @@ export class ResumableStream extends Duplex implements Shortcut {
     this.learn(this.peerAbilities);
   }
 
+  /** What this side writes goes to a terminal, which takes it in fits and starts. */
+  expectTerminal(): void {
+    this.outbox.window.forTerminal = true;
+  }
+
   /** Continues on a new wire, dropping the one that had its number. A dialler's `abilities` are answered with ours. */
   attach(socket: Duplex, { spare = 0, abilities, moving }: Partial<Opening> = {}): void {
     if (this.destroyed || this.closedByPeer) {

@@ -41,9 +41,9 @@ export function joined(pieces: readonly Buffer[]): Buffer {
 }
 
 /** How many of the bytes the kernel has taken. Whatever went wrong, the stream's own write will find again. */
-function writeToKernel(socket: Socket, bytes: Buffer): number {
+function writeToKernel(socket: Socket & { _handle?: { fd: number } }, bytes: Buffer): number {
   noteSmallWrite();
-  const fd: number | undefined = Reflect.get(socket, '_handle')?.fd;
+  const fd = socket._handle?.fd;
   try {
     return fd === undefined || fd < 0 || socket.connecting ? 0 : writeSync(fd, bytes);
   } catch {

@@ -5,6 +5,8 @@ export const MAX_WINDOW_BYTES = 8 * 1024 * 1024;
 /** The queue that a sender may build. Less leaves the link idle whenever a process is scheduled late. */
 const MIN_QUEUE_MS = 10;
 const QUEUE_SHARE = 0.15;
+/** Output that comes this fast, in bytes a millisecond, waits for processors and not for a link, and in longer turns. */
+const FLOOD = { rate: 20_000, queueMs: 30, lifeMs: 1000 };
 /** A full link is drained this often, because a route that has become shorter shows in no other way. */
 const BASE_LIFE_MS = 10_000;
 const RESTART_ROUNDS = 4;
@@ -52,6 +54,9 @@ export class SendWindow {
   private lastRoundLimited = false;
   /** Unlike the base, it rests on one sample and never rises. */
   leastRoundTripMs: number | undefined;
+  private floodAt = Number.NEGATIVE_INFINITY;
+
+  constructor(public forTerminal = false) {}
 
   get bytes(): number {
     const { size, drain } = this;
@@ -85,6 +90,7 @@ export class SendWindow {
     const elapsedMs = now - this.roundAt;
     if (elapsedMs < Math.max(this.roundMinMs, MIN_QUEUE_MS)) return;
     this.lowerBase(now, Math.max(this.roundMinMs, this.lastRoundMinMs));
+    if (this.forTerminal && this.roundBytes > FLOOD.rate * elapsedMs) this.floodAt = now;
     if (this.drain) this.continueDrain(now, this.drain);
     else if (this.roundLimited) this.judge(now, this.roundBytes / elapsedMs);
     else this.late = undefined;
@@ -98,7 +104,8 @@ export class SendWindow {
   }
 
   private get queueMs(): number {
-    return Math.max(MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE);
+    const flooding = (this.roundAt ?? 0) - this.floodAt < FLOOD.lifeMs;
+    return Math.max(flooding ? FLOOD.queueMs : MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE);
   }
 
   private grow(bytes: number): void {
