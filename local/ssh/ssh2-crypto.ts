@@ -1,5 +1,5 @@
 // What ssh2's packet ciphers get in place of node:crypto; the build makes the swap. For each packet they set up a
-// cipher and draw random padding, which is half of their time for a key. Made many at once, both cost a fraction.
+// cipher and draw random padding, which is much of a key's time in the tunnel. Made many at once, both cost a fraction.
 import * as crypto from 'node:crypto';
 
 export { createHmac, timingSafeEqual } from 'node:crypto';

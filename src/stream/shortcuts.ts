@@ -1,12 +1,12 @@
 // Ways past the queues of Node's streams for when those are empty. A key finds every cache cold, so its time goes
-// with the amount of code on its way, and the streams and the ticks that they schedule are a third of that.
+// with the amount of code on its way, and the streams and the ticks that they schedule are much of that.
 import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { Readable, type Writable } from 'node:stream';
 import { noteSmallWrite } from '../daemon/tiering';
 
 /** Keys, echoes and acknowledgements are smaller than this. */
-export const SMALL_BYTES = 2048;
+const SMALL_BYTES = 2048;
 
 /** A stream of our own that can take a small write without its queue. */
 export interface Shortcut {

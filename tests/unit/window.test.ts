@@ -9,9 +9,15 @@ const FRAME_BYTES = 4096;
  * moment. As under TCP, a frame that is lost or jittered holds up those behind it. `lie(n)` may replace the n-th
  * sample. Measured from `from` to `to`: the share of the link used, by all and by each, and the queue.
  */
-function simulate(linkAt, { from = 5000, to = 30_000, lie = () => undefined, starts = [0] } = {}) {
+function simulate(linkAt, { from = 5000, to = 30_000, lie = () => undefined, starts = [0], forTerminal } = {}) {
   const random = seededRandom(1);
-  const senders = starts.map((startAt) => ({ startAt, window: new SendWindow(), flying: [], samples: 0, bytes: 0 }));
+  const senders = starts.map((startAt) => ({
+    startAt,
+    window: new SendWindow(forTerminal),
+    flying: [],
+    samples: 0,
+    bytes: 0,
+  }));
   const queues = [];
   let [freeAt, capacity] = [0, 0];
   for (let now = 0; now < to; now++) {
@@ -62,6 +68,14 @@ test.each(LINKS)('the window fills a link of %i Mbit/s and %i ms and keeps its q
 
 test.each(LINKS)('a link of %i Mbit/s and %i ms is full from a second after the start', (rate, roundTripMs) => {
   expect(simulate(() => link(rate, roundTripMs), { from: 1000, to: 4000 }).used).toBeGreaterThan(0.9);
+});
+
+test("a terminal's output has a longer queue only while it is very fast", () => {
+  const queueMs = (linkAt) => simulate(linkAt, { from: 6000, to: 9000, forTerminal: true }).usualQueueMs;
+  const fast = queueMs(() => link(300, 2));
+  expect([fast > 20, fast < 40]).toEqual([true, true]);
+  expect(queueMs(() => link(100, 2))).toBeLessThan(15);
+  expect(queueMs((now) => link(now < 3000 ? 300 : 50, 2))).toBeLessThan(15);
 });
 
 test.each([0, 1, 2, 9, 300, 1500])('sample %i may be anything', (which) => {
