@@ -2,6 +2,7 @@
 import { Duplex } from 'node:stream';
 import type { Client, ClientChannel } from 'ssh2';
 import { ignore } from '../../src/errors';
+import { churned } from '../../src/stream/churn';
 import { pushNow, type Shortcut } from '../../src/stream/shortcuts';
 import { MAX_WINDOW_BYTES } from '../../src/stream/window';
 import type { PacketJoiner } from './ssh2-packets';
@@ -71,6 +72,8 @@ export class Channel extends Duplex implements Shortcut {
     // Small pieces share a packet. Large ones fill their own, and are not worth a copy.
     const packets =
       pieces.length > 1 && pieces.some(({ length }) => length < PACKET_BYTES) ? [Buffer.concat(pieces)] : pieces;
+    // Each is copied twice more on its way out.
+    for (const { length } of packets) churned(length);
     const next = (): void => {
       const packet = packets.shift();
       if (packet) this.inner._write(packet, 'binary', next);

@@ -120,7 +120,6 @@ export class Audience {
       onFrames(stream, (type, bytes) => type === TerminalFrame.input && this.type(stream, bytes), TerminalFrame.input);
       return;
     }
-    if (request.role === 'terminal') prepareForKeys();
     if (request.force) this.displaceAll();
     this.output.publish();
     const attachment = new Attachment(stream, request, this.output, this.answers);
@@ -168,6 +167,7 @@ export class Audience {
         const { bytes, typed } = this.answers.filter(attachment, payload, attachment === this.respondent);
         if (typed && this.viewers.has(attachment)) this.activate(attachment);
         this.type(stream, bytes);
+        if (typed) prepareForKeys();
       } else if (type === TerminalFrame.checkpoint) {
         checkpoints.add(numberAt(payload, 0));
       } else if (type === TerminalFrame.resize) {

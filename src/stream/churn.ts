@@ -2,7 +2,7 @@ import { now } from '../clock';
 import { noteBytes } from '../daemon/tiering';
 
 /** More at a time is cheaper only in a daemon whose allocator was told to keep freed memory. */
-const SWEEP_BYTES = (process.env.MALLOC_TOP_PAD_ ? 12 : 8) * 1024 * 1024;
+const SWEEP_BYTES = (process.env.MALLOC_TOP_PAD_ ? 12 : 6) * 1024 * 1024;
 /** Buffers that wait out an outage survive minor collections, and V8 would let 64 MB of them lie. */
 const FULL_SWEEP_MS = 10_000;
 
