@@ -111,6 +111,34 @@ test.each([
   expect(it.written).not.toContain('Z');
 });
 
+test.each([
+  ['a line of output', '', [...'4;#13335;'], '#34135;'],
+  ['a counter that is redrawn', 'copied 104', [...'pin105'], '\rcopied 105'],
+  ['a prompt that comes late', '', [...'word: '], 'Code of the card: '],
+])('%s that ends like the last keys by chance is no echo', (_, start, keys, output) => {
+  const it = typist(start);
+  for (const key of keys.slice(0, -1)) {
+    it.type(key);
+    it.answer('');
+  }
+  it.type(keys.at(-1), 'Z');
+  it.answer(output, 1);
+  it.type('Z');
+  expect(it.written).not.toContain('Z');
+});
+
+test('a prompt that stands still is no echo of keys that spell its end', () => {
+  const it = typist('');
+  it.type('a');
+  it.print('PIN: ');
+  for (const key of '\x7fN: Z') {
+    it.type(key);
+    it.answer('', 1);
+  }
+  it.type('Z');
+  expect(it.written).not.toContain('Z');
+});
+
 test('a password is never written, wherever the prompt falls among the keys', () => {
   const secret = fc.array(fc.constantFrom(...'ZQW*: ', BACKSPACE, LEFT), { minLength: 4, maxLength: 14 });
   const prompt = fc.constantFrom('', 'Password: ', 'Password:', '[sudo] password for e: ');

@@ -54,8 +54,10 @@ export class Engine {
   private epoch = 0;
   private shownEpoch = -1;
   /** The characters that the host has had in a row, and all since the last Enter. */
-  private run: string[] = [];
+  private run = '';
   private sinceEnter = '';
+  /** What stood before the cursor at the last judgement. */
+  private judgedText = '';
   /** Where the first key after Enter found the cursor, which is where a prompt ends. */
   private floor: { x: number; y: number } | 'unknown' | undefined;
   /** The line that the oldest key was predicted from. */
@@ -95,11 +97,12 @@ export class Engine {
     if (!last) return;
     this.keys = this.keys.slice(taken.length);
     for (const { edit } of taken)
-      this.run = edit?.kind === 'insert' ? [...this.run.slice(1 - ANCHOR_CHARACTERS), edit.text] : [];
+      this.run = edit?.kind === 'insert' ? (this.run + edit.text).slice(-MAX_TYPED_CHARACTERS) : '';
     // The host may have got further.
     const candidates = [last, ...this.keys];
     const right = line && candidates.find(({ after }) => after && agrees(line, after));
     const reached = right || (line && this.anchor(line, candidates));
+    this.judgedText = line ? textBeforeCursor(line) : '';
     if (!right) this.doubt();
     if (!line || !reached) return;
     const echoed = right ? right.telling === true && line.x > (this.base?.x ?? line.x) : true;
@@ -130,7 +133,7 @@ export class Engine {
   /** The keys so far will never be judged. */
   reset(): void {
     this.keys = [];
-    this.run = [];
+    this.run = '';
     this.doubt();
   }
 
@@ -149,14 +152,18 @@ export class Engine {
   /** Finds the key that the host has echoed last, where predictions have failed or there were none. */
   private anchor(line: Line, candidates: Key[]): Key | undefined {
     const shown = textBeforeCursor(line);
+    const gained = shown.startsWith(this.judgedText) ? shown.slice(this.judgedText.length) : shown;
+    const ending = [...shown].slice(-ANCHOR_CHARACTERS);
+    const text = ending.join('');
+    // A line that has not moved since it was last seen echoes nothing, whatever it ends in.
+    if (gained === '' || (this.base && agrees(line, this.base))) return undefined;
+    if (ending.length < ANCHOR_CHARACTERS || MASKS.test(text)) return undefined;
     let run = this.run;
     for (const key of candidates) {
       if (key.edit?.kind !== 'insert') return undefined;
-      if (key !== candidates[0]) run = [...run, key.edit.text].slice(-ANCHOR_CHARACTERS);
-      const text = run.join('');
-      // A line that has not moved since it was last seen echoes nothing, whatever it ends in.
-      const moved = !this.base || !agrees(line, this.base);
-      if (run.length === ANCHOR_CHARACTERS && moved && !MASKS.test(text) && shown.endsWith(text)) return key;
+      if (key !== candidates[0]) run += key.edit.text;
+      // Output may end like the keys by chance. An echo has all of them, or has added nothing else.
+      if (run.endsWith(text) && (shown.endsWith(run) || run.endsWith(gained))) return key;
     }
     return undefined;
   }
