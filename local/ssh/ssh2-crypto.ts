@@ -13,7 +13,10 @@ type Create<Cipher> = (name: string, key: Buffer, nonce: Buffer) => Cipher;
 
 function following(nonce: Buffer): Buffer {
   const next = Buffer.from(nonce);
-  next.writeBigUInt64BE(BigInt.asUintN(64, nonce.readBigUInt64BE(COUNTER_AT) + 1n), COUNTER_AT);
+  for (let at = next.length - 1; at >= COUNTER_AT; at--) {
+    next[at] = (next[at] ?? 0) + 1;
+    if (next[at] !== 0) break;
+  }
   return next;
 }
 

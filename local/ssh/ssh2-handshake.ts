@@ -11,6 +11,7 @@ import type { Attempt } from './connection';
 import { HostKeys } from './host-keys';
 import { type Identities, signingAlgorithms } from './identities';
 import { keyTypeOf } from './known-hosts';
+import { lendReads } from './lent-reads';
 import { Login } from './login';
 import { BeyondSsh2 } from './needs';
 import { sshFailure } from './ssh-failure';
@@ -203,6 +204,8 @@ export async function logIn(
     binding.sessionId = protocolOf(client)._kex.sessionID.toString('base64');
     bound = identities.bind(binding).catch(ignore);
   });
+  // ssh2's other ciphers keep parts of a chunk until the rest of their packet has come.
+  client.on('handshake', ({ sc }) => lendReads(wire, sc.cipher.includes('-gcm')));
   client.on('banner', (banner) => {
     for (const line of banner.split(/\r?\n/).filter(Boolean)) attempt.show(`(${config.host}) ${line}`);
   });

@@ -1,5 +1,4 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
-import { connect } from 'node:net';
 import { Duplex } from 'node:stream';
 import { within } from '../../src/clock';
 import { causeOf, HawserError, ignore, attempt as tryTo } from '../../src/errors';
@@ -8,6 +7,7 @@ import { pushNow, readDirectly, type Shortcut, writeNow } from '../../src/stream
 import type { Askpass } from './askpass';
 import type { SshConfig } from './config';
 import type { Attempt } from './connection';
+import { connectLending } from './lent-reads';
 import { ProgramLog } from './program-log';
 
 /** Long enough that the system never gives up on a connection before the tunnel's own heartbeats have. */
@@ -88,7 +88,7 @@ function connectDirectly(config: SshConfig, signal: AbortSignal): Promise<Duplex
   const family = { inet: 4, inet6: 6 }[config.get('addressfamily') ?? ''];
   return new Promise((resolve, reject) => {
     const options = { host: config.host, port: config.port, family, localAddress: config.get('bindaddress') };
-    const socket = connect({
+    const socket = connectLending({
       ...options,
       noDelay: true,
       autoSelectFamily: true,

@@ -13,8 +13,8 @@ const USUAL = { flags: '--ticks-before-optimization=100', afterBytes: 192 * 1024
 const EAGER_MS = 5000;
 /** More than this is a flood, which needs the processors for itself and gets optimised anyway. */
 const FLOOD_BYTES = 256 * 1024;
-/** A piece of more than this is no echo, and the small writes around it are acknowledgements. */
-const LARGE_BYTES = 2048;
+/** Keys, echoes and acknowledgements are smaller than this. For so little, one copy is cheaper than a second write. */
+export const SMALL_BYTES = 2048;
 /** So many writes in a row with such gaps are typing. Heartbeats come in shorter runs. */
 const TYPING = { writes: 6, minGapMs: 1, maxGapMs: 600 };
 
@@ -57,7 +57,8 @@ export function noteSmallWrite(): void {
 export function noteBytes(bytes: number): void {
   bulkBytes += bytes;
   allBytes += bytes;
-  if (bytes > LARGE_BYTES) run = 0;
+  // The small writes around a large piece are its acknowledgements.
+  if (bytes >= SMALL_BYTES) run = 0;
   const nowUsual = COUNTS_TICKS && prepared && allBytes >= USUAL.afterBytes && allBytes - bytes < USUAL.afterBytes;
   if (nowUsual || (eager && bulkBytes > FLOOD_BYTES)) bePatient();
 }

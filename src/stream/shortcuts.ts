@@ -3,10 +3,7 @@
 import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { Readable, type Writable } from 'node:stream';
-import { noteSmallWrite } from '../daemon/tiering';
-
-/** Keys, echoes and acknowledgements are smaller than this. */
-const SMALL_BYTES = 2048;
+import { noteSmallWrite, SMALL_BYTES } from '../daemon/tiering';
 
 /** A stream of our own that can take a small write without its queue. */
 export interface Shortcut {
@@ -14,10 +11,14 @@ export interface Shortcut {
   takeNow(bytes: Buffer): boolean;
 }
 
+/** Whether a chunk that is pushed now has no need to wait. */
+export function takesAtOnce(stream: Readable): boolean {
+  return stream.readableFlowing === true && stream.readableLength === 0 && stream.listenerCount('data') > 0;
+}
+
 /** As `stream.push(chunk)`, for a stream of bytes that is not pushed to from its own `_read`. */
 export function pushNow(stream: Readable, chunk: Buffer | null): boolean {
-  if (!chunk || !stream.readableFlowing || stream.readableLength > 0 || stream.listenerCount('data') === 0)
-    return Readable.prototype.push.call(stream, chunk);
+  if (!chunk || !takesAtOnce(stream)) return Readable.prototype.push.call(stream, chunk);
   stream.emit('data', chunk);
   return true;
 }

@@ -1,13 +1,12 @@
 import type { Duplex } from 'node:stream';
 import { now } from '../clock';
+import { SMALL_BYTES } from '../daemon/tiering';
 import { allocateFrame, numbersFrame } from '../wire/frames';
 import { StreamFrame } from '../wire/streams';
 import { churned } from './churn';
 import { Codec } from './compression';
 import { joined, writeNow } from './shortcuts';
 
-/** Below this, one copy is cheaper than a second write. */
-const COPY_BYTES = 2048;
 const END_MS = 5000;
 
 /** One connection under a resumable stream, and where in the stream each of its directions stands. */
@@ -50,7 +49,7 @@ export class Wire {
       : [allocateFrame(StreamFrame.data, bytes, 0), ...plain];
     if (ack) parts.unshift(ack);
     this.sendOffset = (this.sendOffset ?? 0) + bytes;
-    if (bytes < COPY_BYTES) {
+    if (bytes < SMALL_BYTES) {
       writeNow(socket, joined(parts));
       return;
     }

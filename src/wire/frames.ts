@@ -1,4 +1,5 @@
 import type { Readable, Writable } from 'node:stream';
+import { SMALL_BYTES } from '../daemon/tiering';
 import { HawserError } from '../errors';
 import { writeNow } from '../stream/shortcuts';
 
@@ -6,8 +7,6 @@ export const HEADER_BYTES = 5;
 export const MAX_PAYLOAD_BYTES = 1024 * 1024;
 const NUMBER_LIMIT = 2 ** 48;
 const EMPTY: Buffer = Buffer.alloc(0);
-/** Below this, one copy is cheaper than a second write. */
-const COPY_BYTES = 2048;
 
 export interface Frame {
   type: number;
@@ -45,7 +44,7 @@ export function encodeFrame(type: number, payload: Uint8Array = EMPTY): Buffer {
 
 /** Writes a frame without copying a large payload. Returns false when the stream wants a pause. */
 export function writeFrame(stream: Writable, type: number, payload: Buffer = EMPTY): boolean {
-  if (payload.length < COPY_BYTES) return writeNow(stream, encodeFrame(type, payload));
+  if (payload.length < SMALL_BYTES) return writeNow(stream, encodeFrame(type, payload));
   stream.cork();
   stream.write(allocateFrame(type, payload.length, 0));
   stream.write(payload);
@@ -170,7 +169,7 @@ export async function readBytes(stream: Readable, count: number): Promise<Buffer
 export async function readFrame(stream: Readable, readPayload = readBytes): Promise<Frame | undefined> {
   const header = await readBytes(stream, HEADER_BYTES);
   if (!header) return undefined;
-  const length = header.readUInt32BE(1);
+  const length = wordAt(header, 1);
   if (length > MAX_PAYLOAD_BYTES) throw tooLarge(length);
   const payload = await readPayload(stream, length);
   return payload && { type: header[0] ?? 0, payload };

@@ -186,9 +186,14 @@ test('StreamLocalBindUnlink in ssh_config also frees the socket of a RemoteForwa
   expect(String(await exchange({ path }, 'hello'))).toBe('hello');
 });
 
-test('a key exchange in mid-stream loses nothing', async () => {
+test.each([
+  ['aes128-gcm@openssh.com', 'hmac-sha2-256'],
+  ['chacha20-poly1305@openssh.com', 'hmac-sha2-256'],
+  ['aes128-ctr', 'hmac-sha2-256'],
+  ['aes256-ctr', 'hmac-sha2-512-etm@openssh.com'],
+])('with %s and %s, key exchanges in mid-stream lose nothing', async (cipher, mac) => {
   const lab = await openLab();
-  lab.sshd.options = ['RekeyLimit 64K'];
+  lab.sshd.options = ['RekeyLimit 64K', `Ciphers ${cipher}`, `MACs ${mac}`];
   const terminal = lab.laptop.terminal(['new', 'devbox', '-c', 'seq 200000']);
   expect(await terminal.exited).toBe(0);
   expect([terminal.text.match(/\d+\r\n/g).length, lab.sshd.logins]).toEqual([200_000, 1]);

@@ -5,14 +5,15 @@ import { connect, createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
+import { connectLending, lendReads } from '../../local/ssh/lent-reads';
 import { createCipheriv, createDecipheriv, randomFillSync } from '../../local/ssh/ssh2-crypto';
 import { pushNow, readDirectly, writeNow } from '../../src/stream/shortcuts';
 import { turns } from '../lab/wires';
 
-async function socketPair() {
+async function socketPair(dial = connect) {
   const server = createServer({ pauseOnConnect: true });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const near = connect(server.address().port, '127.0.0.1');
+  const near = dial({ port: server.address().port, host: '127.0.0.1' });
   const [[far]] = await Promise.all([once(server, 'connection'), once(near, 'connect')]);
   server.close();
   onTestFinished(() => [near, far].map((socket) => socket.destroy()));
@@ -50,6 +51,24 @@ test('a write to a peer that has gone is reported by the stream', async () => {
   await once(far.resetAndDestroy(), 'close');
   writeNow(near, Buffer.from('key'));
   expect((await failed)[0].code).toMatch(/EPIPE|ECONNRESET/);
+});
+
+test('sockets that share a buffer each get their own bytes, whether they keep them, borrow them or pause', async () => {
+  const readers = ['keeps', 'borrows', 'borrows and pauses'].map(async (habit) => {
+    const [near, far] = await socketPair(connectLending);
+    const sent = crypto.randomBytes(3e6);
+    const received = [];
+    lendReads(near, habit !== 'keeps');
+    far.end(sent);
+    await turns(5);
+    near.on('data', (chunk) => {
+      received.push(habit === 'keeps' ? chunk : Buffer.from(chunk));
+      if (habit.endsWith('pauses')) setImmediate(() => near.resume(), near.pause());
+    });
+    await once(near, 'end');
+    return Buffer.concat(received).equals(sent);
+  });
+  expect(await Promise.all(readers)).toEqual([true, true, true]);
 });
 
 test('what is pushed arrives in order, however the reader pauses', async () => {
