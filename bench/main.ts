@@ -10,18 +10,35 @@ import { idle, many, memory, start } from './footprint';
 import { loss } from './loss';
 import { bound } from './measure';
 import { prediction } from './prediction';
-import { delta, recovery, run, text, tree } from './slow-link';
+import { delta, jitter, recovery, run, text, tree } from './slow-link';
 import { attach, cat, echo, interrupt, redraw, wake } from './terminal';
 
 /** In the order of the table. */
 const SECTIONS = {
-  ...{ recovery, text, tree, delta, loss10: loss(10, 0.85, 1), loss25: loss(25, 1.2, 1.5), interrupt, shared, attach },
-  ...{ prediction, run, wake, echo, cat, redraw, idle, many, large, small, forward, long, start, memory },
+  ...{ recovery, text, tree, delta, loss10: loss(10, 0.85, 1), loss25: loss(25, 1.2, 1.5), jitter, interrupt },
+  ...{
+    shared,
+    attach,
+    prediction,
+    run,
+    wake,
+    echo,
+    cat,
+    redraw,
+    idle,
+    many,
+    large,
+    small,
+    forward,
+    long,
+    start,
+    memory,
+  },
 };
 /** One stage after another, and a stage's lanes side by side. What the processor limits has the machine to itself. */
 const STAGES = [
   [['loss10'], ['loss25'], ['interrupt', 'shared', 'text', 'tree', 'delta'], ['wake', 'idle']],
-  [['recovery'], ['long'], ['memory']],
+  [['recovery'], ['long'], ['memory'], ['jitter']],
   [['prediction', 'attach', 'run', 'echo', 'cat', 'redraw', 'start', 'forward', 'large', 'small', 'many']],
 ];
 const IN_OWN_NETWORK = ['loss10', 'loss25'];

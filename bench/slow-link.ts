@@ -5,7 +5,7 @@ import { signal } from '../tests/lab/processes';
 import { partialBytes } from '../tests/lab/trees';
 import { pause, until } from '../tests/lab/until';
 import { answerTime, compare, DONE, inRounds, LONG_LINK, SLOW_LINK, succeeds, timed } from './measure';
-import { inTerminal, STARTERS, ssh } from './peers';
+import { inTerminal, STARTERS, scp, ssh } from './peers';
 import { sourceFiles, sourceText } from './sources';
 
 async function slowTunnel(lab) {
@@ -111,6 +111,17 @@ export async function delta(lab) {
     rsync: again(rsync(lab, '-a', 'file', `devbox:${lab.hostPath('file')}`)),
   });
   return [compare('a 12 MB file with a line inserted near its start, sent again, slow link', samples, 'rsync', 1)];
+}
+
+export async function jitter(lab) {
+  writeFile(lab.laptop.path('file'), randomBytes(10e6));
+  await slowTunnel(lab);
+  lab.link.reshape({ ...SLOW_LINK, jitterMs: 150 });
+  const samples = await inRounds(3, {
+    hawser: (round) => running(lab, ['hawser', 'cp', 'file', `devbox:ours${round}`]),
+    scp: (round) => running(lab, scp(lab, 'file', `devbox:${lab.hostPath(`theirs${round}`)}`)),
+  });
+  return [compare('a 10 MB file, slow link with up to 150 ms of jitter', samples, 'scp')];
 }
 
 export async function run(lab) {

@@ -1,3 +1,5 @@
+import { Jitter } from './jitter';
+
 const FIRST_BYTES = 32 * 1024;
 /** Still a few packets, so that acknowledgements keep coming on a link of modem speed. */
 const MIN_BYTES = 8 * 1024;
@@ -5,6 +7,9 @@ export const MAX_WINDOW_BYTES = 8 * 1024 * 1024;
 /** The queue that a sender may build. Less leaves the link idle whenever a process is scheduled late. */
 const MIN_QUEUE_MS = 10;
 const QUEUE_SHARE = 0.15;
+/** Under jitter it may be as long as a round trip or this. A terminal's stands before the answer to a Ctrl-C. */
+const JITTER_QUEUE_MS = 80;
+const TERMINAL_JITTER_QUEUE_MS = 50;
 /** Output that comes this fast, in bytes a millisecond, waits for processors and not for a link, and in longer turns. */
 const FLOOD = { rate: 20_000, queueMs: 30, lifeMs: 1000 };
 /** A full link is drained this often, because a route that has become shorter shows in no other way. */
@@ -38,6 +43,7 @@ export class SendWindow {
   private lastSampleMs = UNKNOWN;
   private baseMs = UNKNOWN;
   private baseAt = 0;
+  private readonly jitter = new Jitter();
   private starting = true;
   private emptyRounds = 0;
   private drain: Drain | undefined;
@@ -80,6 +86,7 @@ export class SendWindow {
 
   acknowledged(now: number, bytes: number, roundTripMs?: number): void {
     if (roundTripMs !== undefined) this.sample(now, roundTripMs);
+    this.jitter.heard(now);
     const wanted = this.roundLimited || this.lastRoundLimited;
     if (this.starting && wanted && !this.drain && this.lastSampleMs <= this.baseMs + this.queueMs) this.grow(bytes);
     if (this.roundAt === undefined) {
@@ -91,6 +98,8 @@ export class SendWindow {
     if (elapsedMs < Math.max(this.roundMinMs, MIN_QUEUE_MS)) return;
     this.lowerBase(now, Math.max(this.roundMinMs, this.lastRoundMinMs));
     if (this.forTerminal && this.roundBytes > FLOOD.rate * elapsedMs) this.floodAt = now;
+    if (this.roundLimited && !this.drain) this.jitter.countRound(this.roundBytes / elapsedMs);
+    else this.jitter.skipRound();
     if (this.drain) this.continueDrain(now, this.drain);
     else if (this.roundLimited) this.judge(now, this.roundBytes / elapsedMs);
     else this.late = undefined;
@@ -105,7 +114,9 @@ export class SendWindow {
 
   private get queueMs(): number {
     const flooding = (this.roundAt ?? 0) - this.floodAt < FLOOD.lifeMs;
-    return Math.max(flooding ? FLOOD.queueMs : MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE);
+    const limitMs = this.forTerminal ? TERMINAL_JITTER_QUEUE_MS : Math.max(JITTER_QUEUE_MS, this.baseMs);
+    const jitterMs = Math.min(this.jitter.ms, limitMs);
+    return Math.max(flooding ? FLOOD.queueMs : MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE, jitterMs);
   }
 
   private grow(bytes: number): void {
@@ -115,6 +126,7 @@ export class SendWindow {
   private sample(now: number, ms: number): void {
     this.smoothedMs = this.smoothedMs === undefined ? ms : this.smoothedMs + (ms - this.smoothedMs) / 8;
     const confirmedMs = Math.max(ms, this.lastSampleMs);
+    if (this.lastSampleMs !== UNKNOWN) this.jitter.delayChanged(ms - this.lastSampleMs);
     this.lastSampleMs = ms;
     this.leastRoundTripMs = Math.min(ms, this.leastRoundTripMs ?? ms);
     this.roundMinMs = Math.min(this.roundMinMs, confirmedMs);

@@ -33,6 +33,11 @@ const FAULTS = {
     await pause(random() * 1000);
     lab.link.reshape(USUAL_LINK);
   },
+  jitter: async (lab, random) => {
+    lab.link.reshape({ ...USUAL_LINK, jitterMs: 20 + random() * 200 });
+    await pause(500 + random() * 1500);
+    lab.link.reshape(USUAL_LINK);
+  },
   'lose packets': async (lab, random) => {
     lab.link.reshape({ ...USUAL_LINK, loss: 0.05 + random() * 0.2 });
     await pause(1000 + random() * 2000);

@@ -11,6 +11,7 @@ export class Lane {
   flying = [];
   timer;
   bytes = 0;
+  random = seededRandom(20_240_301);
 
   constructor(public shape) {}
 
@@ -26,11 +27,11 @@ export class Lane {
   }
 
   send(size, deliver) {
-    const { bitsPerSecond, roundTripMs = 0 } = this.shape;
+    const { bitsPerSecond, roundTripMs = 0, jitterMs = 0 } = this.shape;
     this.bytes += size;
     if (!bitsPerSecond && !roundTripMs && this.flying.length === 0) return deliver();
     this.freeAt = Math.max(this.freeAt, performance.now()) + (bitsPerSecond ? (size * 8000) / bitsPerSecond : 0);
-    this.flying.push({ at: this.freeAt + roundTripMs / 2, deliver });
+    this.flying.push({ at: this.freeAt + (roundTripMs + this.random() * jitterMs) / 2, deliver });
     if (!this.timer) this.land();
   }
 
@@ -62,7 +63,7 @@ export class Link {
     return this;
   }
 
-  /** `{ roundTripMs, bitsPerSecond, queueBytes, loss }`; an empty shape is a plain relay. */
+  /** `{ roundTripMs, jitterMs, bitsPerSecond, queueBytes, loss }`; an empty shape is a plain relay. */
   reshape(shape) {
     for (const key of Object.keys(this.shape)) delete this.shape[key];
     Object.assign(this.shape, shape);

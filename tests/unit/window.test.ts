@@ -7,10 +7,14 @@ const FRAME_BYTES = 4096;
 /**
  * Senders that always have data, behind one bottleneck, on a simulated clock. `linkAt(ms)` gives the link of the
  * moment. As under TCP, a frame that is lost or jittered holds up those behind it. `lie(n)` may replace the n-th
- * sample. Measured from `from` to `to`: the share of the link used, by all and by each, and the queue.
+ * sample. `bunchedMs` is jitter that is split between both ways, where frames that arrive together share an
+ * acknowledgement. Measured from `from` to `to`: the share of the link used, by all and by each, and the queue.
  */
-function simulate(linkAt, { from = 5000, to = 30_000, lie = () => undefined, starts = [0], forTerminal } = {}) {
-  const random = seededRandom(1);
+function simulate(
+  linkAt,
+  { from = 5000, to = 30_000, lie = () => undefined, starts = [0], forTerminal, seed = 1 } = {},
+) {
+  const random = seededRandom(seed);
   const senders = starts.map((startAt) => ({
     startAt,
     window: new SendWindow(forTerminal),
@@ -21,7 +25,7 @@ function simulate(linkAt, { from = 5000, to = 30_000, lie = () => undefined, sta
   const queues = [];
   let [freeAt, capacity] = [0, 0];
   for (let now = 0; now < to; now++) {
-    const { bitsPerSecond, roundTripMs, jitterMs = 0, loss = 0, stalledUntil = 0 } = linkAt(now);
+    const { bitsPerSecond, roundTripMs, jitterMs = 0, bunchedMs = 0, loss = 0, stalledUntil = 0 } = linkAt(now);
     if (now >= from) {
       capacity += bitsPerSecond / 8000;
       queues.push(Math.max(0, freeAt - now));
@@ -29,14 +33,18 @@ function simulate(linkAt, { from = 5000, to = 30_000, lie = () => undefined, sta
     for (const sender of senders.filter(({ startAt }) => startAt <= now)) {
       const { window, flying } = sender;
       while (flying[0]?.ackAt <= now && now >= stalledUntil) {
-        const { sentAt } = flying.shift();
-        if (now >= from) sender.bytes += FRAME_BYTES;
-        window.acknowledged(now, FRAME_BYTES, lie(sender.samples++) ?? now - sentAt);
+        const bunch = [flying.shift()];
+        while (flying[0]?.arrivesAt === bunch[0].arrivesAt) bunch.push(flying.shift());
+        const [bytes, { sentAt }] = [bunch.length * FRAME_BYTES, bunch.at(-1)];
+        if (now >= from) sender.bytes += bytes;
+        window.acknowledged(now, bytes, lie(sender.samples++) ?? now - sentAt);
       }
       while (flying.length * FRAME_BYTES < window.bytes) {
         freeAt = Math.max(freeAt, now) + (FRAME_BYTES * 8000) / bitsPerSecond;
-        const ackAt = freeAt + roundTripMs * (random() < loss ? 2 : 1) + random() * jitterMs;
-        flying.push({ sentAt: now, ackAt });
+        const oneWay = () => bunchedMs && (random() * bunchedMs) / 2;
+        const arrivesAt = Math.max(flying.at(-1)?.arrivesAt ?? 0, freeAt + oneWay());
+        const ackAt = arrivesAt + roundTripMs * (random() < loss ? 2 : 1) + random() * jitterMs + oneWay();
+        flying.push({ sentAt: now, arrivesAt, ackAt });
       }
       window.limited();
     }
@@ -123,6 +131,33 @@ test.each([
   const { used, usualQueueMs } = simulate(() => ({ ...SLOW, ...trouble }), { from: 2000, to: 60_000 });
   expect(used).toBeGreaterThan(share);
   expect(usualQueueMs).toBeLessThan(80);
+});
+
+test.each([
+  [10, 10, 100],
+  [10, 40, 150],
+  [50, 10, 100],
+  [50, 40, 60],
+  [50, 40, 150],
+])('%i Mbit/s and %i ms stay in use when up to %i ms of jitter set in', (rate, roundTripMs, bunchedMs) => {
+  const linkAt = (now) => link(rate, roundTripMs, now > 3000 && { bunchedMs });
+  for (const seed of [1, 2, 3]) {
+    const { used, usualQueueMs } = simulate(linkAt, { from: 6000, to: 40_000, seed });
+    expect(used, `seed ${seed}`).toBeGreaterThan(0.8);
+    expect(usualQueueMs, `seed ${seed}`).toBeLessThan(bunchedMs);
+  }
+});
+
+test("under jitter a terminal's queue stays shorter than a transfer's", () => {
+  const queueMs = (forTerminal) => simulate(() => link(10, 40, { bunchedMs: 200 }), { forTerminal }).usualQueueMs;
+  expect(queueMs(true)).toBeLessThan(queueMs(false) - 15);
+});
+
+test.each(LINKS)('the queue on %i Mbit/s and %i ms is short again after a spell of jitter', (rate, roundTripMs) => {
+  const linkAt = (now) => link(rate, roundTripMs, now < 15_000 && { bunchedMs: 150 });
+  const { used, usualQueueMs } = simulate(linkAt, { from: 30_000, to: 40_000 });
+  expect(used).toBeGreaterThan(0.93);
+  expect(usualQueueMs).toBeLessThan(Math.max(25, roundTripMs / 3));
 });
 
 test.each([[[0, 3000]], [[0, 0, 2000, 7000]]])(
