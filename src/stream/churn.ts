@@ -5,9 +5,12 @@ import { noteBytes } from '../daemon/tiering';
 const SWEEP_BYTES = (process.env.MALLOC_TOP_PAD_ ? 12 : 6) * 1024 * 1024;
 /** Buffers that wait out an outage survive minor collections, and V8 would let 64 MB of them lie. */
 const FULL_SWEEP_MS = 10_000;
+/** So do the records of many small files on their way, with what they hold. The heap may grow by this much. */
+const FULL_SWEEP_HEAP_BYTES = 8 * 1024 * 1024;
 
 let sinceSweep = 0;
 let fullSweepAt = 0;
+let sweptHeapBytes = 0;
 let collect: ((options?: { type: 'minor' }) => void) | undefined;
 
 function findCollector(): NonNullable<typeof collect> {
@@ -15,6 +18,11 @@ function findCollector(): NonNullable<typeof collect> {
   const { runInNewContext }: typeof import('node:vm') = require('node:vm');
   setFlagsFromString('--expose-gc');
   return runInNewContext('gc');
+}
+
+function heapBytes(): number {
+  const { getHeapStatistics }: typeof import('node:v8') = require('node:v8');
+  return getHeapStatistics().used_heap_size;
 }
 
 /**
@@ -31,8 +39,9 @@ export function churned(bytes: number): void {
   collect ??= findCollector();
   if (now() - fullSweepAt < FULL_SWEEP_MS) {
     collect({ type: 'minor' });
-    return;
+    if (heapBytes() - sweptHeapBytes < FULL_SWEEP_HEAP_BYTES) return;
   }
   fullSweepAt = now();
   collect();
+  sweptHeapBytes = heapBytes();
 }
