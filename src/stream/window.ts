@@ -98,7 +98,8 @@ export class SendWindow {
     if (elapsedMs < Math.max(this.roundMinMs, MIN_QUEUE_MS)) return;
     this.lowerBase(now, Math.max(this.roundMinMs, this.lastRoundMinMs));
     if (this.forTerminal && this.roundBytes > FLOOD.rate * elapsedMs) this.floodAt = now;
-    if (this.roundLimited && !this.drain) this.jitter.countRound(this.roundBytes / elapsedMs);
+    // A window that is opening sends in bursts, which look like jitter.
+    if (this.roundLimited && !this.drain && !this.starting) this.jitter.countRound(this.roundBytes / elapsedMs);
     else this.jitter.skipRound();
     if (this.drain) this.continueDrain(now, this.drain);
     else if (this.roundLimited) this.judge(now, this.roundBytes / elapsedMs);
@@ -170,6 +171,8 @@ export class SendWindow {
     } else if (this.starting) {
       this.size = Math.max(MIN_BYTES, this.size / 2, Math.min(this.size, bytesPerMs * targetMs));
       this.starting = false;
+      // The overshoot shows for another round or two, which does not mean that this cut was in vain.
+      this.late = undefined;
       this.emptyRounds = 0;
     } else {
       // Only a part of the way, because a change shows in the delay a round later. One late round may be a hiccup.

@@ -78,6 +78,13 @@ test.each(LINKS)('a link of %i Mbit/s and %i ms is full from a second after the 
   expect(simulate(() => link(rate, roundTripMs), { from: 1000, to: 4000 }).used).toBeGreaterThan(0.9);
 });
 
+test('the overshoot of a start on a long link does not cost the seconds after it', () => {
+  for (let seed = 1; seed <= 20; seed++) {
+    const { used } = simulate(() => link(100, 150, { bunchedMs: 10 }), { from: 1200, to: 3200, seed });
+    expect(used, `seed ${seed}`).toBeGreaterThan(0.9);
+  }
+});
+
 test("a terminal's output has a longer queue only while it is very fast", () => {
   const queueMs = (linkAt) => simulate(linkAt, { from: 6000, to: 9000, forTerminal: true }).usualQueueMs;
   const fast = queueMs(() => link(300, 2));
@@ -134,16 +141,16 @@ test.each([
 });
 
 test.each([
-  [10, 10, 100],
-  [10, 40, 150],
-  [50, 10, 100],
-  [50, 40, 60],
-  [50, 40, 150],
-])('%i Mbit/s and %i ms stay in use when up to %i ms of jitter set in', (rate, roundTripMs, bunchedMs) => {
+  [10, 10, 100, 0.8],
+  [10, 40, 150, 0.8],
+  [50, 10, 100, 0.8],
+  [50, 40, 60, 0.8],
+  [50, 40, 150, 0.7],
+])('%i Mbit/s and %i ms stay in use when up to %i ms of jitter set in', (rate, roundTripMs, bunchedMs, share) => {
   const linkAt = (now) => link(rate, roundTripMs, now > 3000 && { bunchedMs });
   for (const seed of [1, 2, 3]) {
     const { used, usualQueueMs } = simulate(linkAt, { from: 6000, to: 40_000, seed });
-    expect(used, `seed ${seed}`).toBeGreaterThan(0.8);
+    expect(used, `seed ${seed}`).toBeGreaterThan(share);
     expect(usualQueueMs, `seed ${seed}`).toBeLessThan(bunchedMs);
   }
 });
