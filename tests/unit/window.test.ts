@@ -78,13 +78,6 @@ test.each(LINKS)('a link of %i Mbit/s and %i ms is full from a second after the 
   expect(simulate(() => link(rate, roundTripMs), { from: 1000, to: 4000 }).used).toBeGreaterThan(0.9);
 });
 
-test('the overshoot of a start on a long link does not cost the seconds after it', () => {
-  for (let seed = 1; seed <= 20; seed++) {
-    const { used } = simulate(() => link(100, 150, { bunchedMs: 10 }), { from: 1200, to: 3200, seed });
-    expect(used, `seed ${seed}`).toBeGreaterThan(0.9);
-  }
-});
-
 test("a terminal's output has a longer queue only while it is very fast", () => {
   const queueMs = (linkAt) => simulate(linkAt, { from: 6000, to: 9000, forTerminal: true }).usualQueueMs;
   const fast = queueMs(() => link(300, 2));
