@@ -215,6 +215,7 @@ export class FileArrival implements Arrival {
   /** What came during the transfer stays. That is a success only if it has the same bytes. */
   private async giveWay(): Promise<void> {
     const { path, length } = this.partial;
+    if (!look(path)) throw displaced();
     const digests = await reading(path, (file) => allDigests(file, length, this.block));
     this.partial.remove();
     if (!digests || !(await this.acceptIfIdentical(digests, length))) throw this.overtaken();
