@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { isAlive, openLab, signal, until, writeFile } from '../lab';
+import { leaks } from '../lab/accounts';
 import { firstBreak, numbersIn } from '../lab/programs';
 
 function sessionFiles(lab, suffix = '') {
@@ -55,6 +56,18 @@ test('after an orderly shutdown, Enter brings back directory and history, and Up
   expect(await lab.laptop.must('capture', 'devbox:work')).toMatch(/^before-42\n[\s\S]*restored after[\s\S]*TOKEN/m);
   expect(await lab.laptop.json('ls', 'devbox')).toMatchObject([{ alive: true, cwd: lab.hostPath('a b') }]);
   expect([fs.readFileSync(lab.hostPath('a b/runs'), 'utf8'), onDisk(lab, '.history')]).toEqual(['ran\n', '']);
+});
+
+test("a job's arguments are in the bookmark alone, and only until the job ends", async () => {
+  const lab = await openLab();
+  const terminal = await lab.laptop.shell(['new', 'devbox:work']);
+  const places = () => leaks(lab, 'an-argument').filter((place) => place.startsWith(lab.dir));
+  terminal.type('grep an-argument\r');
+  await until(() => onDisk(lab, '.bookmark').includes('an-argument'));
+  expect(places()).toEqual(sessionFiles(lab, '.bookmark'));
+  terminal.type('\x03');
+  await until(() => !onDisk(lab).includes('an-argument'));
+  expect(places()).toEqual([]);
 });
 
 test('after a power cut, restore starts all lost sessions with their options, and history only where it was kept', async () => {
