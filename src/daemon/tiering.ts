@@ -2,6 +2,7 @@
 // to count in small ticks, and to act on the first few while someone types. Otherwise it waits for so many that
 // only hot loops get there: compiling the rest would cost a flood, or an idle process, more than it saves.
 import { now } from '../clock';
+import { SMALL_BYTES } from '../stream/sizes';
 
 /** Later versions have a quicker middle tier, and none of these flags. */
 const COUNTS_TICKS = process.versions.node.startsWith('20.');
@@ -13,8 +14,6 @@ const USUAL = { flags: '--ticks-before-optimization=100', afterBytes: 192 * 1024
 const EAGER_MS = 5000;
 /** More than this is a flood, which needs the processors for itself and gets optimised anyway. */
 const FLOOD_BYTES = 256 * 1024;
-/** Keys, echoes and acknowledgements are smaller than this. For so little, one copy is cheaper than a second write. */
-export const SMALL_BYTES = 2048;
 /** So many writes in a row with such gaps are typing. Heartbeats come in shorter runs. */
 const TYPING = { writes: 6, minGapMs: 1, maxGapMs: 600 };
 

@@ -2,6 +2,7 @@ import { now } from '../clock';
 import { HawserError } from '../errors';
 import { numbersFrame } from '../wire/frames';
 import { StreamFrame } from '../wire/streams';
+import { MAX_ACK_GAP_MS } from './sizes';
 import { MAX_WINDOW_BYTES } from './window';
 
 /** How far a peer may send beyond what this side's reader has taken. */
@@ -9,8 +10,8 @@ const RECEIVE_BYTES = MAX_WINDOW_BYTES;
 const ACK_BYTES = 4096;
 /** Under load acknowledgements are this far apart, because each wakes four processes. */
 const ACK_GAP_MS = 3;
-/** On a fast link, after one for so many bytes. It stays within the queue that a sender's window allows for. */
-const FAST = { bytes: 48 * 1024, gapMs: 8 };
+/** One acknowledgement for so many bytes shows a fast link, where the next can wait longer. */
+const FAST_BYTES = 48 * 1024;
 const URGENT_BYTES = 1024 * 1024;
 /** A lone keystroke is acknowledged by its echo, and the echo by the next key or after this long. */
 const ACK_DELAY_MS = 40;
@@ -52,7 +53,7 @@ export class Inbox {
   }
 
   ackFrame(): Buffer {
-    this.gapMs = this.received - this.reported >= FAST.bytes ? FAST.gapMs : ACK_GAP_MS;
+    this.gapMs = this.received - this.reported >= FAST_BYTES ? MAX_ACK_GAP_MS : ACK_GAP_MS;
     this.reported = this.received;
     this.reportedAt = now();
     this.grantedLimit = Math.max(this.grantedLimit, this.limit);

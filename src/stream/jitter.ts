@@ -1,5 +1,5 @@
-/** A full and even link is silent for the time of a frame, and for what a receiver leaves between acknowledgements. */
-const USUAL_SILENCE = { bytes: 4096, ms: 8 };
+import { MAX_ACK_GAP_MS, MIN_FRAME_BYTES } from './sizes';
+
 /** Both signs get weaker as the link fills, while the jitter stays. These factors were found in simulation. */
 const PER_SILENCE = 3;
 const PER_JUMP = 2;
@@ -28,7 +28,8 @@ export class Jitter {
 
   /** Ends a round in which the sender had the whole window on its way. */
   countRound(bytesPerMs: number): void {
-    const usualMs = USUAL_SILENCE.ms + USUAL_SILENCE.bytes / bytesPerMs;
+    // Even a steady link is silent between a receiver's acknowledgements, and for the time of a frame.
+    const usualMs = MAX_ACK_GAP_MS + MIN_FRAME_BYTES / bytesPerMs;
     const ms = Math.max(0, Math.min(PER_SILENCE * (this.silenceMs - usualMs), PER_JUMP * this.jumpMs - usualMs));
     this.ms = Math.min(ms, this.lastRoundMs);
     this.lastRoundMs = ms;

@@ -4,9 +4,9 @@ import { MAX_DATA_BYTES } from '../wire/streams';
 import { ByteQueue } from './byte-queue';
 import type { Codec } from './compression';
 import { CompressionLevel } from './compression-level';
+import { MIN_FRAME_BYTES } from './sizes';
 import { MAX_WINDOW_BYTES, SendWindow } from './window';
 
-const MIN_FRAME_BYTES = 4096;
 /** An echo is smaller than this, and so never meets a compressor. */
 const MIN_DEFLATED_BYTES = 1024;
 /** A frame counts as no less than this share of its plain size, which bounds what a reader has before it at a Ctrl-C. */

@@ -3,7 +3,8 @@
 import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { Readable, type Writable } from 'node:stream';
-import { noteSmallWrite, SMALL_BYTES } from '../daemon/tiering';
+import { noteSmallWrite } from '../daemon/tiering';
+import { SMALL_BYTES } from './sizes';
 
 /** A stream of our own that can take a small write without its queue. */
 export interface Shortcut {

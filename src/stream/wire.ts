@@ -1,11 +1,11 @@
 import type { Duplex } from 'node:stream';
 import { now } from '../clock';
-import { SMALL_BYTES } from '../daemon/tiering';
 import { allocateFrame, numbersFrame } from '../wire/frames';
 import { StreamFrame } from '../wire/streams';
 import { churned } from './churn';
 import { Codec } from './compression';
 import { joined, writeNow } from './shortcuts';
+import { SMALL_BYTES } from './sizes';
 
 const END_MS = 5000;
 

@@ -1,7 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
-import { SMALL_BYTES } from '../daemon/tiering';
 import { HawserError } from '../errors';
 import { writeNow } from '../stream/shortcuts';
+import { SMALL_BYTES } from '../stream/sizes';
 
 export const HEADER_BYTES = 5;
 export const MAX_PAYLOAD_BYTES = 1024 * 1024;

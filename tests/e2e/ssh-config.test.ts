@@ -194,7 +194,7 @@ test.each([
 ])('with %s and %s, key exchanges in mid-stream lose nothing', async (cipher, mac) => {
   const lab = await openLab();
   lab.sshd.options = ['RekeyLimit 64K', `Ciphers ${cipher}`, `MACs ${mac}`];
-  const terminal = lab.laptop.terminal(['new', 'devbox', '-c', 'seq 200000']);
+  const terminal = lab.laptop.terminal(['new', 'devbox', '--transport', 'ssh2', '-c', 'seq 200000']);
   expect(await terminal.exited).toBe(0);
   expect([terminal.text.match(/\d+\r\n/g).length, lab.sshd.logins]).toEqual([200_000, 1]);
 });

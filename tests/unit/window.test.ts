@@ -7,8 +7,9 @@ const FRAME_BYTES = 4096;
 /**
  * Senders that always have data, behind one bottleneck, on a simulated clock. `linkAt(ms)` gives the link of the
  * moment. As under TCP, a frame that is lost or jittered holds up those behind it. `lie(n)` may replace the n-th
- * sample. `bunchedMs` is jitter that is split between both ways, where frames that arrive together share an
- * acknowledgement. Measured from `from` to `to`: the share of the link used, by all and by each, and the queue.
+ * sample. `jitterMs` is split between both ways, and frames that arrive together share an acknowledgement.
+ * `ackJitterMs` is on the way back alone. Measured from `from` to `to`: the share of the link used, by all and by each,
+ * and the queue.
  */
 function simulate(
   linkAt,
@@ -25,7 +26,7 @@ function simulate(
   const queues = [];
   let [freeAt, capacity] = [0, 0];
   for (let now = 0; now < to; now++) {
-    const { bitsPerSecond, roundTripMs, jitterMs = 0, bunchedMs = 0, loss = 0, stalledUntil = 0 } = linkAt(now);
+    const { bitsPerSecond, roundTripMs, ackJitterMs = 0, jitterMs = 0, loss = 0, stalledUntil = 0 } = linkAt(now);
     if (now >= from) {
       capacity += bitsPerSecond / 8000;
       queues.push(Math.max(0, freeAt - now));
@@ -41,9 +42,9 @@ function simulate(
       }
       while (flying.length * FRAME_BYTES < window.bytes) {
         freeAt = Math.max(freeAt, now) + (FRAME_BYTES * 8000) / bitsPerSecond;
-        const oneWay = () => bunchedMs && (random() * bunchedMs) / 2;
+        const oneWay = () => jitterMs && (random() * jitterMs) / 2;
         const arrivesAt = Math.max(flying.at(-1)?.arrivesAt ?? 0, freeAt + oneWay());
-        const ackAt = arrivesAt + roundTripMs * (random() < loss ? 2 : 1) + random() * jitterMs + oneWay();
+        const ackAt = arrivesAt + roundTripMs * (random() < loss ? 2 : 1) + random() * ackJitterMs + oneWay();
         flying.push({ sentAt: now, arrivesAt, ackAt });
       }
       window.limited();
@@ -122,11 +123,11 @@ test.each([53, 56, 60, 70, 80])('a small window opens on a route that has grown 
 });
 
 test.each([
-  [{ jitterMs: 10 }, 0.95],
-  [{ jitterMs: 40 }, 0.85],
-  [{ jitterMs: 100 }, 0.75],
+  [{ ackJitterMs: 10 }, 0.95],
+  [{ ackJitterMs: 40 }, 0.85],
+  [{ ackJitterMs: 100 }, 0.75],
   [{ loss: 0.003 }, 0.85],
-  [{ loss: 0.02, jitterMs: 20 }, 0.7],
+  [{ loss: 0.02, ackJitterMs: 20 }, 0.7],
 ])('with %o the window stays open and the queue short', (trouble, share) => {
   const { used, usualQueueMs } = simulate(() => ({ ...SLOW, ...trouble }), { from: 2000, to: 60_000 });
   expect(used).toBeGreaterThan(share);
@@ -139,22 +140,22 @@ test.each([
   [50, 10, 100, 0.8],
   [50, 40, 60, 0.8],
   [50, 40, 150, 0.7],
-])('%i Mbit/s and %i ms stay in use when up to %i ms of jitter set in', (rate, roundTripMs, bunchedMs, share) => {
-  const linkAt = (now) => link(rate, roundTripMs, now > 3000 && { bunchedMs });
+])('%i Mbit/s and %i ms stay in use when up to %i ms of jitter set in', (rate, roundTripMs, jitterMs, share) => {
+  const linkAt = (now) => link(rate, roundTripMs, now > 3000 && { jitterMs });
   for (const seed of [1, 2, 3]) {
     const { used, usualQueueMs } = simulate(linkAt, { from: 6000, to: 40_000, seed });
     expect(used, `seed ${seed}`).toBeGreaterThan(share);
-    expect(usualQueueMs, `seed ${seed}`).toBeLessThan(bunchedMs);
+    expect(usualQueueMs, `seed ${seed}`).toBeLessThan(jitterMs);
   }
 });
 
 test("under jitter a terminal's queue stays shorter than a transfer's", () => {
-  const queueMs = (forTerminal) => simulate(() => link(10, 40, { bunchedMs: 200 }), { forTerminal }).usualQueueMs;
+  const queueMs = (forTerminal) => simulate(() => link(10, 40, { jitterMs: 200 }), { forTerminal }).usualQueueMs;
   expect(queueMs(true)).toBeLessThan(queueMs(false) - 15);
 });
 
 test.each(LINKS)('the queue on %i Mbit/s and %i ms is short again after a spell of jitter', (rate, roundTripMs) => {
-  const linkAt = (now) => link(rate, roundTripMs, now < 15_000 && { bunchedMs: 150 });
+  const linkAt = (now) => link(rate, roundTripMs, now < 15_000 && { jitterMs: 150 });
   const { used, usualQueueMs } = simulate(linkAt, { from: 30_000, to: 40_000 });
   expect(used).toBeGreaterThan(0.93);
   expect(usualQueueMs).toBeLessThan(Math.max(25, roundTripMs / 3));

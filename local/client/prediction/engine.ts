@@ -155,7 +155,7 @@ export class Engine {
     const gained = shown.startsWith(this.judgedText) ? shown.slice(this.judgedText.length) : shown;
     const ending = [...shown].slice(-ANCHOR_CHARACTERS);
     const text = ending.join('');
-    // A line that has not moved since it was last seen echoes nothing, whatever it ends in.
+    // A line that has not moved since the last verdict, or since the first key, echoes nothing, whatever it ends in.
     if (gained === '' || (this.base && agrees(line, this.base))) return undefined;
     if (ending.length < ANCHOR_CHARACTERS || MASKS.test(text)) return undefined;
     let run = this.run;
