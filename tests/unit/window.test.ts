@@ -79,6 +79,21 @@ test.each(LINKS)('a link of %i Mbit/s and %i ms is full from a second after the 
   expect(simulate(() => link(rate, roundTripMs), { from: 1000, to: 4000 }).used).toBeGreaterThan(0.9);
 });
 
+test.each([
+  [5, 150],
+  [20, 150],
+  [50, 150],
+  [50, 20],
+  [200, 20],
+])(
+  "on %i Mbit/s and %i ms a start's own queue is taken neither for jitter nor for a new route",
+  (rate, roundTripMs) => {
+    const { used, queueMs } = simulate(() => link(rate, roundTripMs), { from: 1000, to: 3000 });
+    expect(used).toBeGreaterThan(0.97);
+    expect(queueMs).toBeLessThan(1.25 * roundTripMs);
+  },
+);
+
 test("a terminal's output has a longer queue only while it is very fast", () => {
   const queueMs = (linkAt) => simulate(linkAt, { from: 6000, to: 9000, forTerminal: true }).usualQueueMs;
   const fast = queueMs(() => link(300, 2));
