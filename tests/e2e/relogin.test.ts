@@ -208,8 +208,10 @@ describe.concurrent.each(['ssh2', 'openssh'])('with %s', (transport) => {
     await pane.see('waiting for the login');
     // The attempt that begins beside it after 20 s is greeted late, as by a busy server.
     lab.sshd.wrapper = ['sh', '-c', 'sleep 3.8; exec "$@"', 'sh'];
+    // sshd holds its answer back for up to as long again. By then it may have approved a later attempt too.
     await works(pane, 60_000);
-    expect(lab.sshd.logins).toBe(2);
+    const ports = (pattern) => [...new Set([...lab.sshd.log.matchAll(pattern)].map(([, port]) => port))];
+    expect(ports(/^Starting session.* port (\d+)/gm)).toEqual(ports(/^Connection from \S+ port (\d+)/gm).slice(0, 2));
   });
 
   labTest('a network that dies in the middle of a login does not hold it up for ever', async (lab) => {
