@@ -14,6 +14,8 @@ const TERMINAL_JITTER_QUEUE_MS = 50;
 const FLOOD = { rate: 20_000, queueMs: 30, lifeMs: 1000 };
 /** A full link is drained this often, because a route that has become shorter shows in no other way. */
 const BASE_LIFE_MS = 10_000;
+/** The first base is checked after so many calm rounds in a row, with no less than this share of the window. */
+const CHECK = { rounds: 3, share: 0.6 };
 const RESTART_ROUNDS = 4;
 const DRAIN_STEPS = 3;
 /** So many rounds of a steady delay that only a slow link would excuse lead to a trial. They double if it is so. */
@@ -27,6 +29,8 @@ interface Drain {
   size: number;
   /** The base before it. */
   baseMs: number;
+  /** In a check of the first base: the size before it, which falls as the base does. */
+  check?: { size: number };
   /** In a trial of whether the delay is our own: the delay before it, and the least during it. */
   trial?: { beforeMs: number; leastMs: number };
 }
@@ -46,6 +50,8 @@ export class SendWindow {
   private readonly jitter = new Jitter();
   private starting = true;
   private emptyRounds = 0;
+  private calmRounds = 0;
+  private drained = false;
   private drain: Drain | undefined;
   /** The latest rounds in a row with too much delay, and the size before the first of them. */
   private late: { delaysMs: number[]; size: number } | undefined;
@@ -155,6 +161,9 @@ export class SendWindow {
 
     const steady = Math.abs(this.roundMinMs / this.lastRoundMinMs - 1) < 0.1;
     this.doubtfulRounds = steady && !this.late && queueMs > 1.2 * this.queueMs ? this.doubtfulRounds + 1 : 0;
+    this.calmRounds = steady && !this.starting && this.jitter.ms < MIN_QUEUE_MS ? this.calmRounds + 1 : 0;
+    const leastMs = this.leastRoundTripMs ?? this.baseMs;
+    const hasBeenQuicker = this.baseMs - leastMs > MIN_QUEUE_MS;
 
     if (this.late && this.shrinksInVain(this.late.size, this.late.delaysMs)) {
       // Deep and long enough for other streams on this link to see the base too, or each would outbid the rest.
@@ -164,6 +173,11 @@ export class SendWindow {
       // A small window makes any link look slow enough to excuse its delay. Less of it shows whose the delay is.
       const trial = { beforeMs: Math.min(this.roundMinMs, this.lastRoundMinMs), leastMs: UNKNOWN };
       this.drain = { rounds: DRAIN_STEPS + 1, size: this.size * 0.6, baseMs: this.baseMs, trial };
+    } else if (!this.drained && hasBeenQuicker && this.calmRounds >= CHECK.rounds) {
+      // The first base was taken among bursts, from a peer that had just started, and may hide a queue.
+      const size = this.size * Math.max(CHECK.share, leastMs / this.roundMinMs);
+      this.drain = { rounds: DRAIN_STEPS + 1, size, baseMs: this.baseMs, check: { size: this.size } };
+      this.late = undefined;
     } else if (now - this.baseAt > BASE_LIFE_MS && !this.late) {
       this.drain = { rounds: DRAIN_STEPS + 1, size: (0.9 * this.size * this.baseMs) / targetMs, baseMs: this.baseMs };
     } else if (this.starting && queueMs < allowedMs) {
@@ -205,7 +219,9 @@ export class SendWindow {
 
   private continueDrain(now: number, drain: Drain): void {
     if (drain.trial) drain.trial.leastMs = Math.min(drain.trial.leastMs, this.roundMinMs);
+    if (drain.check) this.size = (drain.check.size * this.baseMs) / drain.baseMs;
     if (--drain.rounds > 0) return;
+    this.drained = true;
     if (drain.trial) this.conclude(drain.trial);
     const change = this.baseMs / drain.baseMs;
     if (this.late && change > 1 + QUEUE_SHARE) {
@@ -214,7 +230,7 @@ export class SendWindow {
     }
     this.baseAt = now;
     // A base that fell as far as the window did may have further to fall.
-    const deeper = change < 0.93 && !this.late;
+    const deeper = change < 0.93 && !this.late && !drain.check;
     this.drain = deeper ? { rounds: DRAIN_STEPS, size: drain.size / 2, baseMs: this.baseMs } : undefined;
     this.late = undefined;
   }

@@ -117,6 +117,17 @@ test.each([0, 30, 60])('a whole run of false samples of %i ms is soon forgotten'
 });
 
 test.each([
+  [10, 80, 35],
+  [50, 40, 20],
+  [100, 150, 50],
+])('on %i Mbit/s and %i ms a peer that starts %i ms slow leaves no queue behind', (rate, roundTripMs, slowMs) => {
+  const lie = (index) => (index > 0 && index < (rate * roundTripMs) / 10 ? roundTripMs + slowMs : undefined);
+  const measured = (from) => simulate(() => link(rate, roundTripMs), { from, to: 8000, lie });
+  expect(measured(1000).used).toBeGreaterThan(0.95);
+  expect(measured(4000).usualQueueMs).toBeLessThan(Math.max(25, roundTripMs / 4));
+});
+
+test.each([
   ['a longer route', link(10, 20), link(10, 150)],
   ['a slightly longer route', SLOW, link(10, 110)],
   ['a route from next door to far away', link(100, 2), SLOW],
