@@ -219,7 +219,7 @@ export class SendWindow {
 
   private continueDrain(now: number, drain: Drain): void {
     if (drain.trial) drain.trial.leastMs = Math.min(drain.trial.leastMs, this.roundMinMs);
-    if (drain.check) this.size = (drain.check.size * this.baseMs) / drain.baseMs;
+    if (drain.check) this.size = (drain.check.size * (this.baseMs + this.queueMs)) / (drain.baseMs + this.queueMs);
     if (--drain.rounds > 0) return;
     this.drained = true;
     if (drain.trial) this.conclude(drain.trial);
