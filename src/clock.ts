@@ -19,6 +19,12 @@ export function after(ms: number, action: () => void): () => void {
   return () => clearTimeout(timer);
 }
 
+/** The time until the clock next shows a multiple of `periodMs`. Timers set by it fire together, in all processes. */
+export function untilBeatMs(periodMs: number): number {
+  // A timer may fire a little early, and would then find the same beat still ahead.
+  return periodMs - (Date.now() % periodMs) + 2;
+}
+
 /** Resolves after `ms`, or as soon as the signal aborts. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve) => {

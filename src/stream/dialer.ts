@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { backoffMs, now, sleep, within } from '../clock';
+import { backoffMs, now, sleep, untilBeatMs, within } from '../clock';
 import { codeOf, HawserError, ignore } from '../errors';
 import { randomId } from '../state/ids';
 import { ABILITIES, Ability, MAX_SPARE_WIRES, type Opening } from '../wire/streams';
@@ -181,11 +181,10 @@ export class DialedStream extends ResumableStream {
     if (!this.destroyed) this.scheduleTick();
   }
 
-  /** An idle stream sleeps until its next heartbeat. All streams of a process beat together, which saves wake-ups. */
+  /** An idle stream sleeps until its next heartbeat. All streams of a machine beat together, which saves wake-ups. */
   private scheduleTick(): void {
-    const { intervalMs } = this.heartbeat;
     const idle = this.connected && this.owedSince === undefined && this.outageSince === undefined;
-    this.tickIn(idle ? intervalMs - (now() % intervalMs) + 2 : TICK_MS);
+    this.tickIn(idle ? untilBeatMs(this.heartbeat.intervalMs) : TICK_MS);
   }
 
   /** Whether it has been quiet for so long that the beat after this one might come too late for the peer. */

@@ -47,10 +47,9 @@ function connection() {
 }
 
 /** A stream to a peer that echoes. `lines` has the latest connection of each number. */
-async function echoing({ released = false } = {}) {
-  vi.useFakeTimers();
-  const zero = Date.now();
-  vi.spyOn(process, 'uptime').mockImplementation(() => (Date.now() - zero) / 1000 + 1);
+async function echoing({ released = false, startedAt = 1000 } = {}) {
+  vi.useFakeTimers({ now: startedAt });
+  vi.spyOn(process, 'uptime').mockImplementation(() => (Date.now() - startedAt) / 1000 + 1);
   const acceptor = new Acceptor({ streams: 1, parked: 1 });
   const lines = [];
   const dial = async (opening) => {
@@ -85,6 +84,19 @@ async function echoing({ released = false } = {}) {
   };
   return { stream, lines, echoMs, losePackets, received: () => Buffer.concat(chunks) };
 }
+
+test.each([61_000, 62_300, 64_900])('heartbeats fall on the same beats in a process begun at %i', async (startedAt) => {
+  const { lines } = await echoing({ startedAt });
+  await pass(70_500 - startedAt);
+  const sentAt = [];
+  while (Date.now() < 81_000) {
+    const before = lines[0].bytes;
+    await pass(50);
+    if (lines[0].bytes > before) sentAt.push(Date.now());
+  }
+  // Each ping, and its answer.
+  expect(sentAt).toEqual([75_050, 75_100, 80_050, 80_100]);
+});
 
 describe('spare wires', () => {
   test('come with loss, hide a stall of any two, and go when the link is good', async () => {
