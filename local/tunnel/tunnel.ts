@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import type { Duplex } from 'node:stream';
 import type * as v from 'valibot';
 import { onAbort } from '../../src/abort';
@@ -9,6 +10,7 @@ import { causeOf, HawserError, ignore } from '../../src/errors';
 import type { Forward } from '../../src/forward/spec';
 import { Host } from '../../src/host/host';
 import { ownBuild, supersedes } from '../../src/state/build';
+import { lookOnChange } from '../../src/state/directory-changes';
 import type { Log } from '../../src/state/log';
 import type { Places } from '../../src/state/paths';
 import { splice } from '../../src/stream/splice';
@@ -96,9 +98,12 @@ export class Tunnel {
   /** Returns false if another tunnel already has the socket. */
   async listen(): Promise<boolean> {
     const routes = this.routes();
-    this.socket = await OwnedSocket.claim(this.path, (connection) => serve(connection, routes));
-    if (!this.socket) return false;
-    this.socket.onLost = () => void this.stop();
+    const socket = await OwnedSocket.claim(this.path, (connection) => serve(connection, routes), { polled: false });
+    if (!socket) return false;
+    this.socket = socket;
+    socket.onLost = () => void this.stop();
+    const check = (): Promise<void> => socket.check().catch(ignore);
+    void lookOnChange(() => dirname(this.path), check, this.stopping.signal);
     updateNote(this.places, this.spec.name, { disconnected: undefined });
     for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => this.stop());
     process.on('exit', () => this.link.close()).on('exit', () => this.spares.close());

@@ -1,4 +1,5 @@
 import * as fs from 'node:fs';
+import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import { SOCKET_CHECK_MS } from '../../src/daemon/sockets';
 import { openLab, pause, signal, until } from '../lab';
@@ -29,4 +30,17 @@ test('an idle keeper does not wake, and its files come back with a supervisor an
   signal(lab.laptop.processes('supervisor.cjs')[0].pid, 'SIGKILL');
   await comeBack();
   expect(await lab.laptop.json('ls', 'local')).toMatchObject([{ name: 'idle', alive: true }]);
+});
+
+test('an idle tunnel puts back its socket, and the directory of that, time after time', async () => {
+  const lab = await openLab();
+  await lab.laptop.must('connect', 'devbox');
+  const [{ socket }] = await lab.laptop.json('tunnels');
+  const [{ pid }] = lab.laptop.processes('tunnel.cjs');
+  for (const path of [socket, dirname(socket), socket, socket]) {
+    fs.rmSync(path, { recursive: true });
+    await until(() => fs.existsSync(socket));
+  }
+  expect(await lab.laptop.json('tunnels')).toMatchObject([{ socket, state: 'connected' }]);
+  expect(lab.laptop.processes('tunnel.cjs')).toMatchObject([{ pid }]);
 });
