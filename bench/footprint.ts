@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { writeFile } from '../tests/lab/lab';
 import { privateBytes } from '../tests/lab/processes';
 import { pause } from '../tests/lab/until';
-import { bound, compare, echoTimes, inRounds, median, succeeds, timed } from './measure';
+import { bound, compare, echoTimes, inRounds, median, rounded, succeeds, timed } from './measure';
 import { shells } from './peers';
 import { colouredLog } from './terminal';
 
@@ -77,15 +77,14 @@ async function idleShare(processes, ms) {
 
 export async function idle(lab) {
   await shells(lab, 'direct', ['hawser']);
+  const ticking = lab.laptop.spawn([process.execPath, '-e', 'setInterval(() => {}, 1000)']);
   await pause(2 * SETTLE_MS);
-  return [
-    bound(
-      'idle CPU of the laptop, attached',
-      await idleShare(lab.laptop.processes('.cjs'), 30_000),
-      '% of a core',
-      0.15,
-    ),
-  ];
+  const [share, floor] = await Promise.all(
+    [lab.laptop.processes('.cjs'), [ticking.child]].map((processes) => idleShare(processes, 30_000)),
+  );
+  ticking.child.kill();
+  const peers = `Node that only wakes once a second ${rounded(floor)} %`;
+  return [bound('idle CPU of the laptop, attached', share, '% of a core', 0.15, { peers })];
 }
 
 export async function many(lab) {
