@@ -1,6 +1,6 @@
 // Further logins to a host whose link loses packets. Streams repeat their small writes on them.
 import type { Duplex } from 'node:stream';
-import { now } from '../../src/clock';
+import { now, sleep } from '../../src/clock';
 import { causeOf, codeOf, HawserError, ignore } from '../../src/errors';
 import type { Log } from '../../src/state/log';
 import { splice } from '../../src/stream/splice';
@@ -84,14 +84,13 @@ export class Spares {
   connected(route: readonly SshConfig[]): void {
     const attempt = this.link.last;
     if (!attempt || attempt === this.login?.attempt || this.spec.maxConnections === 1) return;
-    const login: typeof this.login = { attempt, route };
-    this.login = login;
+    this.login = { attempt, route };
     this.failure = undefined;
     this.slowestMs = Math.min(this.slowestMs, attempt.slowestLoginMs);
     if (attempt.attended) return;
-    setTimeout(() => {
-      login.credentials = credentials(route, attempt.agent).catch(causeOf);
-    }, SETTLE_MS).unref();
+    this.login.credentials = sleep(SETTLE_MS)
+      .then(() => credentials(route, attempt.agent))
+      .catch(causeOf);
   }
 
   /** A connection to one of the host's sockets, over the spare with that number. */
@@ -136,7 +135,7 @@ export class Spares {
       roundTripMs: Math.min(MAX_ROUND_TRIP_MS, link.carrier?.roundTripMs ?? 0),
       byCommand: route.some((config) => config.get('proxycommand') !== undefined),
       sharesMaster: (await Promise.all(route.map(hasControlMaster))).includes(true),
-      credentialsChanged: !attended && (await credentials(route, attempt.agent)) !== (await login.credentials),
+      credentialsChanged: !attended && (await login.credentials) !== (await credentials(route, attempt.agent)),
     });
   }
 

@@ -2,11 +2,13 @@ import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { PassThrough } from 'node:stream';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { isExpiring } from '../../local/ssh/credentials';
 import { RunningAttempt } from '../../local/tunnel/attempt';
 import { Liveness } from '../../local/tunnel/liveness';
-import { objectionToSpares } from '../../local/tunnel/spares';
+import { objectionToSpares, Spares } from '../../local/tunnel/spares';
+import { DEFAULT_HEARTBEAT } from '../../src/stream/dialer';
 import { makeKey } from '../lab/sshd';
 
 afterEach(() => {
@@ -47,6 +49,24 @@ test.each([
 
 test.each(['byCommand', 'sharesMaster', 'credentialsChanged'])('%s rules spares out', (fact) => {
   expect(objectionToSpares({ slowestMs: 0, roundTripMs: 0, [fact]: true })).toBeDefined();
+});
+
+test('a spare that is asked for straight after a login is opened', async () => {
+  const carrier = { identity: {}, connection: { close() {} }, closed: new Promise(() => {}), close() {} };
+  const channel = new PassThrough();
+  carrier.open = async () => channel;
+  const link = {
+    state: 'connected',
+    last: { slowestLoginMs: 0 },
+    unattendedAttempt: () => ({ run: (logIn) => logIn(), fail() {} }),
+  };
+  const logged = [];
+  const log = { debug: (line) => logged.push(line), info() {} };
+  const spares = new Spares({ maxConnections: 3, heartbeat: DEFAULT_HEARTBEAT }, link, async () => carrier, log);
+  onTestFinished(() => spares.close());
+  spares.connected([]);
+  expect(await spares.open(1, 'keeper.sock')).toBe(channel);
+  expect(logged).toEqual([]);
 });
 
 test.each(['ed25519', 'ecdsa', 'rsa'])('the end of an %s certificate is read', (type) => {
