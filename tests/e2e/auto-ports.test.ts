@@ -34,7 +34,13 @@ rootTest("--auto-ports brings a session's own ports for as long as they listen, 
 
   pane.keys('C-c');
   await until(async () => (await get(base + 11)) === undefined);
-  pane.line(`node ${server} $(seq ${base + 20} ${base + 40})`);
-  await pane.see('brings at most 20');
+  // Of ports that open together any may be seen last, since the kernel's table is not read in one piece.
+  pane.line(`node ${server} $(seq ${base + 20} ${base + 39}) &`);
+  const twenty = Array.from({ length: 20 }, (_, index) => base + 20 + index);
+  await until(async () => `${await Promise.all(twenty.map(get))}` === `${twenty}`);
+  pane.line(`node ${server} ${base + 40} &`);
+  await pane.see(`port ${base + 40} is left out: --auto-ports brings at most 20`);
   expect([await get(base + 39), await get(base + 40)]).toEqual([`${base + 39}`, undefined]);
+  pane.line('kill %-');
+  await until(async () => (await get(base + 40)) === `${base + 40}`);
 });
