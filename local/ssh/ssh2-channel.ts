@@ -72,8 +72,7 @@ export class Channel extends Duplex implements Shortcut {
     // Small pieces share a packet. Large ones fill their own, and are not worth a copy.
     const packets =
       pieces.length > 1 && pieces.some(({ length }) => length < PACKET_BYTES) ? [Buffer.concat(pieces)] : pieces;
-    // Each is copied twice more on its way out.
-    for (const { length } of packets) churned(length);
+    for (const { length } of packets) churned('encrypted', length);
     const next = (): void => {
       const packet = packets.shift();
       if (packet) this.inner._write(packet, 'binary', next);

@@ -8,10 +8,12 @@ import { StartReport } from './orders';
 
 export type DaemonName = 'tunnel' | 'supervisor' | 'keeper' | 'courier' | 'background';
 
-const BULK_HEAP = ['--max-semi-space-size=4', '--initial-old-space-size=32', '--single-threaded-gc'];
+/** Each thread that compiles keeps some 3 MB for good, and V8 would have four. */
+const ONE_COMPILER = '--v8-pool-size=1';
+const BULK_HEAP = ['--max-semi-space-size=4', '--initial-old-space-size=32', '--single-threaded-gc', ONE_COMPILER];
 /** A keeper is idle nearly all its life and there are many, so it trades peak speed for a small heap. */
 const NODE_FLAGS: Record<DaemonName, string[]> = {
-  keeper: ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc'],
+  keeper: ['--max-semi-space-size=1', ONE_COMPILER, '--expose-gc'],
   supervisor: ['--max-semi-space-size=2'],
   tunnel: BULK_HEAP,
   courier: BULK_HEAP,

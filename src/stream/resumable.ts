@@ -214,7 +214,7 @@ export class ResumableStream extends Duplex implements Shortcut {
         this.ping();
       }
       this.inbox.acknowledge();
-      churned(chunk.length);
+      churned('received', chunk.length);
     });
     wire.socket.resume();
   }

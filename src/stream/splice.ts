@@ -28,7 +28,7 @@ function forward(from: Duplex, to: Duplex): void {
       setImmediate(() => to.uncork());
     }
     if (to.writable && !writeNow(to, chunk) && to.writableLength >= BATCH_BYTES) from.pause();
-    churned(chunk.length);
+    churned('spliced', chunk.length);
   });
   to.on('drain', () => from.resume());
   if (from.readableEnded) to.end();

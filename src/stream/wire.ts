@@ -56,6 +56,6 @@ export class Wire {
     socket.cork();
     for (const part of parts) socket.write(part);
     socket.uncork();
-    churned(packed ? 3 * bytes : bytes);
+    churned('sent', packed ? 3 * bytes : bytes);
   }
 }
