@@ -126,6 +126,12 @@ export class SendWindow {
     return Math.max(flooding ? FLOOD.queueMs : MIN_QUEUE_MS, this.baseMs * QUEUE_SHARE, jitterMs);
   }
 
+  /** A base taken under load lies above the quickest round trip by the time of a frame. A wider gap has other causes. */
+  private get crossingInBaseMs(): number {
+    const gapMs = this.baseMs - (this.leastRoundTripMs ?? this.baseMs);
+    return gapMs < this.baseMs / 5 && this.jitter.ms < MIN_QUEUE_MS ? Math.min(gapMs, MIN_QUEUE_MS) : 0;
+  }
+
   private grow(bytes: number): void {
     this.size = Math.min(MAX_WINDOW_BYTES, Math.max(MIN_BYTES, this.size + bytes));
   }
@@ -148,7 +154,9 @@ export class SendWindow {
 
   private judge(now: number, bytesPerMs: number): void {
     // Frames take time to cross even an empty link, and that is no queue.
-    const allowedMs = this.queueMs + MIN_BYTES / Math.max(1, bytesPerMs);
+    const crossingMs = MIN_BYTES / Math.max(1, bytesPerMs);
+    const inBaseMs = Math.min(2 * crossingMs, this.crossingInBaseMs);
+    const allowedMs = Math.max(MIN_QUEUE_MS, this.queueMs + crossingMs - inBaseMs);
     const targetMs = this.baseMs + allowedMs;
     const queueMs = this.roundMinMs - this.baseMs;
     if (queueMs <= allowedMs) this.late = undefined;
@@ -160,7 +168,7 @@ export class SendWindow {
       };
 
     const steady = Math.abs(this.roundMinMs / this.lastRoundMinMs - 1) < 0.1;
-    this.doubtfulRounds = steady && !this.late && queueMs > 1.2 * this.queueMs ? this.doubtfulRounds + 1 : 0;
+    this.doubtfulRounds = steady && !this.late && queueMs + inBaseMs > 1.2 * this.queueMs ? this.doubtfulRounds + 1 : 0;
     this.calmRounds = steady && !this.starting && this.jitter.ms < MIN_QUEUE_MS ? this.calmRounds + 1 : 0;
     const leastMs = this.leastRoundTripMs ?? this.baseMs;
     const hasBeenQuicker = this.baseMs - leastMs > MIN_QUEUE_MS;

@@ -2,8 +2,6 @@ import { expect, test } from 'vitest';
 import { SendWindow } from '../../src/stream/window';
 import { seededRandom } from '../lab/until';
 
-const FRAME_BYTES = 4096;
-
 /**
  * Senders that always have data, behind one bottleneck, on a simulated clock. `linkAt(ms)` gives the link of the
  * moment. As under TCP, a frame that is lost or jittered holds up those behind it. `lie(n)` may replace the n-th
@@ -13,7 +11,7 @@ const FRAME_BYTES = 4096;
  */
 function simulate(
   linkAt,
-  { from = 5000, to = 30_000, lie = () => undefined, starts = [0], forTerminal, seed = 1 } = {},
+  { from = 5000, to = 30_000, lie = () => undefined, starts = [0], forTerminal, seed = 1, frameBytes = 4096 } = {},
 ) {
   const random = seededRandom(seed);
   const senders = starts.map((startAt) => ({
@@ -36,12 +34,12 @@ function simulate(
       while (flying[0]?.ackAt <= now && now >= stalledUntil) {
         const bunch = [flying.shift()];
         while (flying[0]?.arrivesAt === bunch[0].arrivesAt) bunch.push(flying.shift());
-        const [bytes, { sentAt }] = [bunch.length * FRAME_BYTES, bunch.at(-1)];
+        const [bytes, { sentAt }] = [bunch.length * frameBytes, bunch.at(-1)];
         if (now >= from) sender.bytes += bytes;
         window.acknowledged(now, bytes, lie(sender.samples++) ?? now - sentAt);
       }
-      while (flying.length * FRAME_BYTES < window.bytes) {
-        freeAt = Math.max(freeAt, now) + (FRAME_BYTES * 8000) / bitsPerSecond;
+      while (flying.length * frameBytes < window.bytes) {
+        freeAt = Math.max(freeAt, now) + (frameBytes * 8000) / bitsPerSecond;
         const oneWay = () => jitterMs && (random() * jitterMs) / 2;
         const arrivesAt = Math.max(flying.at(-1)?.arrivesAt ?? 0, freeAt + oneWay());
         const ackAt = arrivesAt + roundTripMs * (random() < loss ? 2 : 1) + random() * ackJitterMs + oneWay();
@@ -93,6 +91,13 @@ test.each([
     expect(queueMs).toBeLessThan(1.25 * roundTripMs);
   },
 );
+
+test.each([8192, 12_288])('the time that frames of %i bytes take to cross is not allowed for twice', (frameBytes) => {
+  const ping = (index) => (index === 0 ? SLOW.roundTripMs : undefined);
+  const { used, usualQueueMs } = simulate(() => SLOW, { frameBytes, lie: ping });
+  expect(used).toBeGreaterThan(0.97);
+  expect(usualQueueMs).toBeLessThan(17);
+});
 
 test("a terminal's output has a longer queue only while it is very fast", () => {
   const queueMs = (linkAt) => simulate(linkAt, { from: 6000, to: 9000, forTerminal: true }).usualQueueMs;
