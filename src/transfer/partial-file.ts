@@ -90,15 +90,19 @@ export class PartialFile {
   /** Makes the start of an earlier run's file its own, as far as that matches the sender's digests. */
   async takeOver(bytes: number, block: number, digests: readonly string[]): Promise<void> {
     this.others = [...this.others, ...(partialsIn(this.directory).get(this.hash) ?? [])];
-    const other = this.longestOther();
-    if (!other) return;
-    try {
-      if (isClosed(other.stats)) await this.adopt(other.path, bytes, block, digests);
-      else await this.copy(other.path, bytes, block, digests);
-    } catch (error) {
-      if (codeOf(error) !== 'ENOENT') throw error;
-    } finally {
-      this.close();
+    // A writer that is just ending renames its file, and a second look finds it under the new name.
+    for (let looks = 0; looks < 2; looks++) {
+      const other = this.longestOther();
+      if (!other) return;
+      try {
+        if (isClosed(other.stats)) await this.adopt(other.path, bytes, block, digests);
+        else await this.copy(other.path, bytes, block, digests);
+        return;
+      } catch (error) {
+        if (codeOf(error) !== 'ENOENT') throw error;
+      } finally {
+        this.close();
+      }
     }
   }
 

@@ -2,8 +2,10 @@
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { allDigests } from '../../src/transfer/digests';
 import { DirectorySink } from '../../src/transfer/directory-sink';
+import { PartialFile, partialsIn } from '../../src/transfer/partial-file';
 
 function inboxWith(old) {
   const inbox = fs.mkdtempSync(join(tmpdir(), 'hawser-'));
@@ -48,4 +50,24 @@ test('of two transfers that began together, the slower succeeds only if it has t
   await same();
   await expect(other()).rejects.toThrow('a different file of that name appeared');
   expect(left(inbox)).toEqual([['file'], 'first']);
+});
+
+test('a partial file is taken over also if its writer puts it aside in that very moment', async () => {
+  const inbox = inboxWith('start');
+  const partial = (writer) => new PartialFile(Buffer.from(join(inbox, 'file')), writer, partialsIn(Buffer.from(inbox)));
+  const earlier = partial('a');
+  earlier.open(false);
+  earlier.append(Buffer.from('start'));
+  const source = fs.openSync(join(inbox, 'file'), 'r');
+  const digests = await allDigests(source, 5, 5).finally(() => fs.closeSync(source));
+
+  const later = partial('b');
+  expect(later.leftBytes()).toBe(5);
+  const found = later.longestOther();
+  vi.spyOn(later, 'longestOther').mockImplementationOnce(() => {
+    earlier.keep();
+    return found;
+  });
+  await later.takeOver(5, 5, digests);
+  expect([later.length, fs.readFileSync(later.path, 'utf8')]).toEqual([5, 'start']);
 });
