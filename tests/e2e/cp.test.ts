@@ -227,13 +227,11 @@ test('a copy under a new name goes on in the same place after Ctrl-C, and anothe
   lab.link.reset();
   signal(job.pid, 'SIGINT');
   expect((await job.done).code).toBe(130);
-  lab.link.reshape({});
+  // The link stays slow: what is in flight goes twice when a stream moves, and on a fast one that is megabytes.
   const before = lab.link.up.bytes;
   await laptop.must(...command);
-  expect([lab.link.up.bytes - before < 5e6, describeTree(lab.hostPath('renamed'))]).toEqual([
-    true,
-    describeTree(laptop.path('tree')),
-  ]);
+  expect(lab.link.up.bytes - before).toBeLessThan(5e6);
+  expect(describeTree(lab.hostPath('renamed'))).toEqual(describeTree(laptop.path('tree')));
   await laptop.must(...command);
   expect(fs.readdirSync(lab.hostPath('renamed'))).toEqual(['big', 'tree']);
 });

@@ -9,6 +9,8 @@ import { echoServer, exchange, freePort, listen } from '../lab/servers';
 import { partialBytes } from '../lab/trees';
 
 const RELEASE = join(ROOT, 'dist.release/hawser.cjs');
+/** Slow enough to interrupt, and for little to be in flight, and so be sent twice, when a stream moves. */
+const SLOW = { bitsPerSecond: 40e6, roundTripMs: 10 };
 
 beforeAll(() => execFileSync('sh', [join(ROOT, 'scripts/released-build.sh')]), 300_000);
 
@@ -16,7 +18,7 @@ beforeAll(() => execFileSync('sh', [join(ROOT, 'scripts/released-build.sh')]), 3
 async function interruptSend(lab, laptop) {
   const data = randomBytes(6e6);
   writeFile(laptop.path('big'), data);
-  lab.link.reshape({ bitsPerSecond: 40e6, roundTripMs: 10 });
+  lab.link.reshape(SLOW);
   const job = laptop.start(['send', 'big', '--to', 'devbox:in']);
   await until(() => partialBytes(lab.hostPath('in')) > 3e6);
   signal(job.pid, 'SIGINT');
@@ -26,9 +28,11 @@ async function interruptSend(lab, laptop) {
 }
 
 async function expectResumed(lab, laptop, data) {
+  lab.link.reshape(SLOW);
   const before = lab.link.up.bytes;
   await laptop.must('send', 'big', '--to', 'devbox:in');
   expect(lab.link.up.bytes - before).toBeLessThan(3.6e6);
+  lab.link.reshape({});
   expect([fs.readdirSync(lab.hostPath('in')), fs.readFileSync(lab.hostPath('in/big')).equals(data)]).toEqual([
     ['big'],
     true,
